@@ -2,7 +2,7 @@ import { compact } from './figures.js';
 
 /** @typedef {{ title: string, bars: { name: string, label: string, value: number }[] }} Panel */
 
-const [WIDTH, MARGIN, BARS_AT, LONGEST_BAR, ROW] = [720, 20, 112, 530, 26];
+const [WIDTH, MARGIN, BARS_AT, MAX_BAR, ROW] = [720, 20, 112, 530, 26];
 const KINDS = { native: 'ours', fallback: 'fallback', ceiling: 'ceiling' };
 
 // The chart paints its own background, so it is legible even where a page's theme is not the system's.
@@ -32,7 +32,7 @@ export function chart(panels) {
     y += 12;
     const sorted = bars.toSorted((a, b) => b.value - a.value);
     for (const { name, label, value } of sorted) {
-      const width = Math.round((value / sorted[0].value) * LONGEST_BAR);
+      const width = Math.round((value / sorted[0].value) * MAX_BAR);
       shapes.push(
         `<text x="${MARGIN}" y="${y + 14}">${escaped(label)}</text>`,
         `<rect class="${KINDS[name] ?? 'peer'}" x="${BARS_AT}" y="${y}" width="${width}" height="18" rx="2"/>`,

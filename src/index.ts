@@ -1,9 +1,9 @@
 import type { ServerOptions } from './config/options.js';
 import { startServer, type Server } from './server/server.js';
 
-export type { Logger, LogLevel } from './log.js';
+export type { Logger, LogLevel } from './base/log.js';
 export type { Server, ServerOptions };
-export { ThrottrError } from './errors.js';
+export { ThrottrError } from './base/errors.js';
 
 /**
  * Starts a server in this process, and resolves once it is listening. Several can run side by side.

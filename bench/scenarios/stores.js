@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import Benchmark from 'benchmark';
-import { loadAddon } from '../../dist/addon.js';
+import { loadAddon } from '../../dist/addon/addon.js';
 import { Batch, Field, Op, Status, Unit } from '../../dist/store/batch.js';
 import { JsStore } from '../../dist/store/js/js-store.js';
 import { NativeStore } from '../../dist/store/native-store.js';

@@ -214,8 +214,8 @@ Napi::Object layout(Napi::Env env) {
   const auto word = [](size_t offset) { return offset / sizeof(uint32_t); };
   const auto kind = [](EventKind value) { return static_cast<size_t>(value); };
   auto all =
-      numbers(env, {{"READ_SIZE", kReadSize}, {"MOST_EVENTS", kMostEvents}, {"BLOCK_SIZE", kBlockSize}});
-  all.Set("MOST_THREADS", kMostThreads);
+      numbers(env, {{"READ_SIZE", kReadSize}, {"MAX_EVENTS", kMostEvents}, {"BLOCK_SIZE", kBlockSize}});
+  all.Set("MAX_THREADS", kMostThreads);
   all.Set("NONE", static_cast<int32_t>(Outbox::kNone));
   all.Set("Action", numbers(env, {{"Report", Outbox::kReport},
                                   {"Pause", Outbox::kPause},

@@ -172,7 +172,7 @@ Napi::Object layout(Napi::Env env) {
                                  {"Retry", offsetof(Operation, third) / kWord},
                                  {"Kind", offsetof(Operation, group) / kWord},
                                  {"Deadline", offsetof(Operation, ttl) / kWord},
-                                 {"MostBytes", offsetof(Operation, ttl) / kWord},
+                                 {"MaxBytes", offsetof(Operation, ttl) / kWord},
                                  {"Stride", kStride}}));
   all.Set("Row", numbers(env, {{"Deadline", offsetof(Row, deadline)},
                                {"Amount", offsetof(Row, amount)},

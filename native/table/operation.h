@@ -13,7 +13,7 @@ namespace throttr {
   X(None) X(Insert) X(Query) X(PatchQuota) X(IncreaseQuota) X(DecreaseQuota) X(PatchTtl) X(IncreaseTtl) \
   X(DecreaseTtl) X(Purge) X(Set) X(Add) X(Get) X(Stat) X(Limit) X(Restore) \
   X(Exists) X(Count) X(SetAll) X(GetAll) X(DeleteAll)
-#define THROTTR_STATUSES(X) X(Ok) X(Missing) X(Conflict) X(OutOfRange) X(NoRoom) X(Denied) X(Unavailable) X(Scattered)
+#define THROTTR_STATUSES(X) X(Ok) X(Missing) X(Conflict) X(OutOfRange) X(NoRoom) X(Denied) X(Unavailable) X(CrossSlot)
 // clang-format on
 
 #define THROTTR_ENUMERATOR(name) name,

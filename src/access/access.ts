@@ -1,6 +1,6 @@
 import type { Settings } from '../config/options.js';
-import { ThrottrError } from '../errors.js';
-import type { Logger } from '../log.js';
+import { ThrottrError } from '../base/errors.js';
+import type { Logger } from '../base/log.js';
 import type { Credentials } from '../streams/streams.js';
 import { allowList } from './allow-list.js';
 import { loadCredentials } from './certificate.js';

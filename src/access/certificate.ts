@@ -1,6 +1,6 @@
 import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
 import { createSecureContext } from 'node:tls';
-import { messageOf, ThrottrError } from '../errors.js';
+import { messageOf, ThrottrError } from '../base/errors.js';
 import type { Credentials } from '../streams/streams.js';
 import { readCredential } from './files.js';
 

@@ -1,8 +1,8 @@
 import { open } from 'node:fs/promises';
-import { codeOf, messageOf, ThrottrError } from '../errors.js';
+import { codeOf, messageOf, ThrottrError } from '../base/errors.js';
 
 /** In bytes. Room for a bundle of every public certificate authority, and an end to a device that has none. */
-const LARGEST_FILE = 1024 * 1024;
+const MAX_FILE_BYTES = 1024 * 1024;
 
 const REASONS: Readonly<Record<string, string>> = {
   ENOENT: 'there is no such file; check the path',
@@ -18,11 +18,11 @@ const REASONS: Readonly<Record<string, string>> = {
  */
 export async function readCredential(path: string, flag: string, code: string): Promise<Buffer> {
   const fail = (why: string): ThrottrError => new ThrottrError(code, `Cannot read ${flag}: ${why}.`);
-  const bytes = await readUpTo(path, LARGEST_FILE + 1).catch((error: unknown) => {
+  const bytes = await readUpTo(path, MAX_FILE_BYTES + 1).catch((error: unknown) => {
     const reason = codeOf(error) ?? messageOf(error);
     throw fail(REASONS[reason] ?? `${reason}; check the path`);
   });
-  if (bytes.length > LARGEST_FILE) throw fail('it is larger than 1 MB; check the path');
+  if (bytes.length > MAX_FILE_BYTES) throw fail('it is larger than 1 MB; check the path');
   const mark = bytes.toString('hex', 0, 3);
   if (mark === 'efbbbf') return bytes.subarray(3);
   const isUtf16 = bytes.length % 2 === 0 && /^(fffe|feff)/.test(mark);

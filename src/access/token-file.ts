@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
-import { ThrottrError } from '../errors.js';
+import { ThrottrError } from '../base/errors.js';
 import { readCredential } from './files.js';
-import { LONGEST_TOKEN } from './token.js';
+import { MAX_TOKEN_BYTES } from './token.js';
 
 const CODE = 'ERR_TOKEN_FILE';
 
@@ -12,8 +12,8 @@ export async function readTokenFile(path: string): Promise<string> {
   const token = bytes.toString().trim();
   if (token === '') throw unfit('is empty; put a token in it, such as the output of "openssl rand -hex 32"');
   if (/[\r\n]/.test(token)) throw unfit('has more than one line; leave only the token in it');
-  if (Buffer.byteLength(token) > LONGEST_TOKEN)
-    throw unfit(`holds more than ${LONGEST_TOKEN} bytes; use a shorter token`);
+  if (Buffer.byteLength(token) > MAX_TOKEN_BYTES)
+    throw unfit(`holds more than ${MAX_TOKEN_BYTES} bytes; use a shorter token`);
   return token;
 }
 

@@ -1,21 +1,21 @@
 import { timingSafeEqual } from 'node:crypto';
 
 /** In bytes: AUTH gives the size in one. */
-export const LONGEST_TOKEN = 255;
+export const MAX_TOKEN_BYTES = 255;
 
 /** The secret that AUTH must bring. Private fields keep it from `inspect` and JSON. */
 export class Token {
   readonly #expected: Uint8Array;
-  readonly #offered = new Uint8Array(1 + LONGEST_TOKEN);
+  readonly #offered = new Uint8Array(1 + MAX_TOKEN_BYTES);
 
   constructor(secret: Uint8Array) {
-    this.#expected = pad(secret, new Uint8Array(1 + LONGEST_TOKEN));
+    this.#expected = pad(secret, new Uint8Array(1 + MAX_TOKEN_BYTES));
   }
 
   /** The time taken depends on neither the secret's bytes nor its length. */
   matches(candidate: Uint8Array): boolean {
     return (
-      candidate.length <= LONGEST_TOKEN && timingSafeEqual(pad(candidate, this.#offered), this.#expected)
+      candidate.length <= MAX_TOKEN_BYTES && timingSafeEqual(pad(candidate, this.#offered), this.#expected)
     );
   }
 }

@@ -1,11 +1,11 @@
 import { type Command, Option } from 'commander';
-import { parseDuration } from '../duration.js';
-import { ThrottrError } from '../errors.js';
-import { unescapeBytes } from '../escape.js';
+import { parseDuration } from '../base/duration.js';
+import { ThrottrError } from '../base/errors.js';
+import { unescapeBytes } from '../base/escape.js';
 
-const LARGEST_QUOTA = 2n ** 64n - 1n;
+const MAX_QUOTA = 2n ** 64n - 1n;
 /** No server accepts a larger request. */
-const MOST_STDIN_BYTES = 1024 ** 3;
+const MAX_STDIN_BYTES = 1024 ** 3;
 
 export function misuse(message: string): ThrottrError {
   return new ThrottrError('ERR_INVALID_ARGUMENT', message);
@@ -25,8 +25,8 @@ export function integer(least: number): Reader<number> {
 }
 
 export const quota: Reader<bigint> = (text, name) => {
-  if (/^\d+$/.test(text) && BigInt(text) <= LARGEST_QUOTA) return BigInt(text);
-  throw misuse(`${name} must be a whole number from 0 to ${LARGEST_QUOTA}, not '${text}'.`);
+  if (/^\d+$/.test(text) && BigInt(text) <= MAX_QUOTA) return BigInt(text);
+  throw misuse(`${name} must be a whole number from 0 to ${MAX_QUOTA}, not '${text}'.`);
 };
 
 /** Gives milliseconds. */
@@ -68,7 +68,7 @@ export async function readStdin(): Promise<Buffer> {
   let size = 0;
   for await (const chunk of process.stdin as AsyncIterable<Buffer>) {
     size += chunk.length;
-    if (size > MOST_STDIN_BYTES) throw misuse('The input is over 1gb, which no server accepts; send less.');
+    if (size > MAX_STDIN_BYTES) throw misuse('The input is over 1gb, which no server accepts; send less.');
     chunks.push(chunk);
   }
   return Buffer.concat(chunks);

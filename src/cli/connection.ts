@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import type { ClientOptions } from '../client/types.js';
 import { optionsFrom } from '../config/flags.js';
 import { OPTIONS, type Settings } from '../config/options.js';
-import { ThrottrError } from '../errors.js';
+import { ThrottrError } from '../base/errors.js';
 import { duration, misuse } from './arguments.js';
 
 const DEFAULT_TIMEOUT = '5s';

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { printable } from '../printable.js';
+import { printable } from '../base/printable.js';
 
 /** One line of JSON that loses no digit and no byte in any parser, and is safe on a terminal. */
 export function toJson(value: unknown): string {

@@ -1,8 +1,8 @@
 #!/usr/bin/env node
 import { Command, CommanderError, Help } from 'commander';
 import { withoutPasswords } from '../config/redis-url.js';
-import { ThrottrError } from '../errors.js';
-import { VERSION } from '../version.js';
+import { ThrottrError } from '../base/errors.js';
+import { VERSION } from '../base/version.js';
 import { channels, publish, subscribe } from './commands/channels.js';
 import { list, stat, stats } from './commands/keys.js';
 import { limit } from './commands/limit.js';

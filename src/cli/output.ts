@@ -1,5 +1,5 @@
-import { codeOf } from '../errors.js';
-import { printable } from '../printable.js';
+import { codeOf } from '../base/errors.js';
+import { printable } from '../base/printable.js';
 import { EXIT_ERROR, EXIT_REFUSED } from './exit.js';
 import { jsonArray, toJson } from './json.js';
 import { type Columns, tableLines } from './table.js';

@@ -2,7 +2,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { type Command, Option } from 'commander';
 import { FLAGS, optionsFrom } from '../config/flags.js';
 import type { ServerOptions } from '../config/options.js';
-import { ThrottrError } from '../errors.js';
+import { ThrottrError } from '../base/errors.js';
 import { addTextFlag } from './arguments.js';
 import { EXIT_ERROR } from './exit.js';
 import { complain } from './output.js';

@@ -1,4 +1,4 @@
-import { escapeBytes } from '../escape.js';
+import { escapeBytes } from '../base/escape.js';
 
 /** Bytes are escaped, and a column of numbers is aligned to the right. Text must be safe already. */
 export type Cell = string | number | bigint | Buffer;

@@ -1,4 +1,4 @@
-import { checkRuleFor, checkRules, type LimitOptions, type Rule } from '../rule.js';
+import { checkRuleFor, checkRules, type LimitOptions, type Rule } from '../rules/rule.js';
 import { Decision, jointDecision } from './decision.js';
 import { Link } from './link.js';
 import type { Request } from './request.js';

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
-import { formatDuration } from '../duration.js';
-import { messageOf } from '../errors.js';
+import { formatDuration } from '../base/duration.js';
+import { messageOf } from '../base/errors.js';
 import { Reply, Type, VALUE_SIZES, type ValueSize } from '../protocol/throttr/commands.js';
 import { dial } from './dial.js';
 import { outcomeUnknown, unavailable, wrongVersion, type Loss } from './failures.js';

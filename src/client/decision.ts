@@ -1,6 +1,8 @@
-import { ThrottrError } from '../errors.js';
+import { ThrottrError } from '../base/errors.js';
 import { Type } from '../protocol/throttr/commands.js';
-import { ALGORITHMS, type CheckedRule, strictest } from '../rule.js';
+import { ALGORITHMS } from '../rules/algorithms.js';
+import { strictest } from '../rules/result.js';
+import type { CheckedRule } from '../rules/rule.js';
 import type { Input } from './input.js';
 import type { Output } from './output.js';
 import { MORE, type Request } from './request.js';
@@ -73,7 +75,7 @@ function sizeOf(rule: CheckedRule): number {
 }
 
 function writeRule(out: Output, rule: CheckedRule): void {
-  out.byte(ALGORITHMS.indexOf(rule.algorithm));
+  out.byte(ALGORITHMS[rule.algorithm].id);
   out.int64(rule.limit).int64(rule.windowMs).int64(rule.burst).int64(rule.cost).key(rule.key);
 }
 

@@ -1,6 +1,6 @@
 import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
-import { codeOf } from '../errors.js';
+import { codeOf } from '../base/errors.js';
 import type { Settings } from './settings.js';
 
 const KEEP_ALIVE_MS = 15_000;

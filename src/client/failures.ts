@@ -1,4 +1,4 @@
-import { ThrottrError } from '../errors.js';
+import { ThrottrError } from '../base/errors.js';
 import type { Settings } from './settings.js';
 
 /** Why a connection ended. */

@@ -2,10 +2,11 @@ import { ThrottrClient } from './client.js';
 import { resolveSettings } from './settings.js';
 import type { Client, ClientOptions } from './types.js';
 
-export type { Duration } from '../duration.js';
-export type { Algorithm, LimitOptions, Rule } from '../rule.js';
+export type { Duration } from '../base/duration.js';
+export type { Algorithm } from '../rules/algorithms.js';
+export type { LimitOptions, Rule } from '../rules/rule.js';
 export type * from './types.js';
-export { ThrottrError } from '../errors.js';
+export { ThrottrError } from '../base/errors.js';
 
 /** Makes a client, which connects at its first call. Throws a `ThrottrError` if an option is wrong. */
 export function createClient(options?: string | ClientOptions): Client {

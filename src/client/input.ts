@@ -3,7 +3,7 @@ import type { ValueSize } from '../protocol/throttr/commands.js';
 const USUAL_SIZE = 64 * 1024;
 const WORD = 2 ** 32;
 /** No server accepts a larger request, so none can hold a larger value. */
-const LARGEST_PAYLOAD = 2 ** 30;
+const MAX_PAYLOAD = 2 ** 30;
 
 /** Bytes from the server that are not yet decoded. Check `available` before reading. */
 export class Input {
@@ -59,7 +59,7 @@ export class Input {
 
   payloadSize(): number {
     const size = Number(this.number());
-    if (size > LARGEST_PAYLOAD) throw new Error(`a payload of ${size} bytes`);
+    if (size > MAX_PAYLOAD) throw new Error(`a payload of ${size} bytes`);
     return size;
   }
 

@@ -6,7 +6,7 @@ import type { Settings } from './settings.js';
 
 const MAX_PENDING_BYTES = 64 * 2 ** 20;
 const FIRST_BACK_OFF_MS = 50;
-const LONGEST_BACK_OFF_MS = 1000;
+const MAX_BACK_OFF_MS = 1000;
 
 /** What a link needs of the subscriptions. */
 export interface Audience {
@@ -89,8 +89,8 @@ export class Link implements ConnectionOwner {
     if (proven) this.#failures = 0;
     // A server that hangs up on a working connection may well be back, so the next call may try at once.
     this.#away = proven && !loss.timedOut ? undefined : loss;
-    const growing = Math.min(LONGEST_BACK_OFF_MS, FIRST_BACK_OFF_MS * 2 ** this.#failures++);
-    const ceiling = loss.denied ? LONGEST_BACK_OFF_MS : growing;
+    const growing = Math.min(MAX_BACK_OFF_MS, FIRST_BACK_OFF_MS * 2 ** this.#failures++);
+    const ceiling = loss.denied ? MAX_BACK_OFF_MS : growing;
     this.#backOff = setTimeout(() => this.#retry(), ceiling * (0.5 + Math.random() / 2)).unref();
   }
 

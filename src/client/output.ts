@@ -1,10 +1,10 @@
-import { ThrottrError } from '../errors.js';
+import { ThrottrError } from '../base/errors.js';
 import type { ValueSize } from '../protocol/throttr/commands.js';
 import type { Bytes } from './types.js';
 
 const SLAB_SIZE = 64 * 1024;
 const WORD = 2 ** 32;
-const LARGEST = { 1: 0xffn, 2: 0xffffn, 4: 0xffff_ffffn, 8: 0xffff_ffff_ffff_ffffn } as const;
+const MAX_NUMBERS = { 1: 0xffn, 2: 0xffffn, 4: 0xffff_ffffn, 8: 0xffff_ffff_ffff_ffffn } as const;
 
 /** Requests on their way to the socket. What `take` hands out is never written over. */
 export class Output {
@@ -20,7 +20,7 @@ export class Output {
 
   /** The largest number that the value size holds. */
   get largest(): bigint {
-    return LARGEST[this.valueSize];
+    return MAX_NUMBERS[this.valueSize];
   }
 
   /** The writing methods rely on room made here. */

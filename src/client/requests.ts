@@ -1,6 +1,6 @@
-import { ThrottrError } from '../errors.js';
+import { ThrottrError } from '../base/errors.js';
 import { ID_SIZE, Type } from '../protocol/throttr/commands.js';
-import { checkFields, checkKey, invalid } from '../rule.js';
+import { checkFields, checkKey, invalid } from '../rules/rule.js';
 import type { Output } from './output.js';
 import * as replies from './replies.js';
 import { fixed, stepwise, type Read, type Request } from './request.js';

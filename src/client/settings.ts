@@ -1,9 +1,9 @@
 import { isIP, isIPv6 } from 'node:net';
 import { createSecureContext, type SecureContext } from 'node:tls';
-import { parseDuration } from '../duration.js';
-import { printable } from '../printable.js';
+import { parseDuration } from '../base/duration.js';
+import { printable } from '../base/printable.js';
 import { VALUE_SIZES, type ValueSize } from '../protocol/throttr/commands.js';
-import { checkFields, invalid } from '../rule.js';
+import { checkFields, invalid } from '../rules/rule.js';
 
 export type Address = { readonly host: string; readonly port: number } | { readonly path: string };
 
@@ -24,7 +24,7 @@ export interface Settings {
 }
 
 const DEFAULT_PORT = 9000;
-const LONGEST_TIMEOUT_MS = 24 * 86_400_000;
+const MAX_TIMEOUT_MS = 24 * 86_400_000;
 const TCP_URL = /^(?:throttrs?:\/\/)?(?:\[([^\]]+)\]|(\w[\w.-]*))(?::(\d{1,5}))?\/?$/;
 const UNIX_URL = /^unix:\/\/(\/\P{Cc}+)$/u;
 
@@ -50,7 +50,7 @@ export function resolveSettings(options: unknown = {}): Settings {
     throw invalid('valueSize must be uint8, uint16, uint32 or uint64.');
   }
   const timeoutMs = parseDuration(timeout);
-  if (timeoutMs === undefined || timeoutMs < 1 || timeoutMs > LONGEST_TIMEOUT_MS) {
+  if (timeoutMs === undefined || timeoutMs < 1 || timeoutMs > MAX_TIMEOUT_MS) {
     throw invalid('timeout must be a duration from 1ms to 24d, such as 2s.');
   }
   if (typeof maxPending !== 'number' || !Number.isSafeInteger(maxPending) || maxPending < 1) {

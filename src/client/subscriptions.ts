@@ -1,5 +1,5 @@
-import { messageOf } from '../errors.js';
-import { checkKey, invalid } from '../rule.js';
+import { messageOf } from '../base/errors.js';
+import { checkKey, invalid } from '../rules/rule.js';
 import { closed } from './failures.js';
 import type { Audience, Link } from './link.js';
 import type { ChannelEvent } from './replies.js';

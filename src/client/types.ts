@@ -1,5 +1,8 @@
-import type { Duration } from '../duration.js';
-import type { LimitOptions, Rule } from '../rule.js';
+import type { Duration } from '../base/duration.js';
+import type { LimitAllResult, LimitResult, RuleResult } from '../rules/result.js';
+import type { LimitOptions, Rule } from '../rules/rule.js';
+
+export type { LimitAllResult, LimitResult, RuleResult };
 
 /** Text is sent as UTF-8. */
 export type Bytes = string | Uint8Array;
@@ -25,23 +28,6 @@ export interface ClientOptions {
   timeout?: Duration;
   /** How many calls may wait for replies at once. The default is 100,000. */
   maxPending?: number;
-}
-
-export interface RuleResult {
-  remaining: number;
-  /** The time until the allowance is whole again. */
-  resetMs: number;
-  /** 0 if allowed; else the wait after which the same call succeeds, or Infinity if it never can. */
-  retryMs: number;
-}
-
-export interface LimitResult extends RuleResult {
-  allowed: boolean;
-}
-
-/** Has the least `remaining` and the longest `resetMs` and `retryMs` of its rules. */
-export interface LimitAllResult extends LimitResult {
-  rules: RuleResult[];
 }
 
 export type Update = {

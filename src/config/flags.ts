@@ -1,4 +1,4 @@
-import { ThrottrError } from '../errors.js';
+import { ThrottrError } from '../base/errors.js';
 import { OPTION_NAMES, type OptionName, OPTIONS, parseOption, type ServerOptions } from './options.js';
 
 /** One option of the table as the command line spells it. */

@@ -1,5 +1,4 @@
-import type { Logger } from '../log.js';
-import { MOST_THREADS } from '../streams/streams.js';
+import type { Logger } from '../base/log.js';
 import {
   duration,
   host,
@@ -35,6 +34,9 @@ export interface OptionSpec<T = unknown> {
 
 /** Apart from the table, so that giving these options to a local store can be refused. */
 export const REDIS_DEFAULTS = { keyPrefix: 'throttr:', timeoutMs: 750 } as const;
+
+/** Counting the JavaScript thread. The addon has the same number. */
+export const MAX_THREADS = 64;
 
 const KB = 1024;
 const MB = 1024 ** 2;
@@ -132,9 +134,9 @@ export const OPTIONS: { readonly [Name in OptionName]-?: OptionSpec<Settings[Nam
   threads: {
     flag: '--threads <number>',
     otherVariable: 'THREADS',
-    help: `threads in all, from 1 to ${MOST_THREADS}; the extra ones do socket I/O; THREADS is read too`,
+    help: `threads in all, from 1 to ${MAX_THREADS}; the extra ones do socket I/O; THREADS is read too`,
     default: '1',
-    parser: wholeNumber(1, MOST_THREADS),
+    parser: wholeNumber(1, MAX_THREADS),
   },
   maxRequestSize: {
     flag: '--max-request-size <size>',

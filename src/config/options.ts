@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { ThrottrError } from '../errors.js';
+import { ThrottrError } from '../base/errors.js';
 import { OPTION_NAMES, type OptionName, OPTIONS } from './option-table.js';
 import { withoutPasswords } from './redis-url.js';
 import type { ServerOptions, Settings } from './settings.js';

@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { parseDuration } from '../duration.js';
+import { parseDuration } from '../base/duration.js';
 import { parseRedisUrl } from './redis-url.js';
 import { formatSize, parseSize } from './size.js';
 

@@ -1,5 +1,5 @@
-import type { Duration } from '../duration.js';
-import type { Logger, LogLevel } from '../log.js';
+import type { Duration } from '../base/duration.js';
+import type { Logger, LogLevel } from '../base/log.js';
 
 export interface ServerOptions {
   /** The TCP port, 9000 by default. 0 picks a free one. */

@@ -18,7 +18,7 @@ export interface Scale {
   least: number;
 }
 
-const LEAST_SECONDS = 30;
+const MIN_SECONDS = 30;
 
 /** Read at each drawing, so that the charts follow the colour scheme. */
 const palette =
@@ -29,7 +29,7 @@ const palette =
 function timeRange(plot: uPlot): uPlot.Range.MinMax {
   const times = plot.data[0];
   const end = times[times.length - 1] ?? Date.now() / 1000;
-  return [end - Math.min(KEPT_SECONDS, Math.max(LEAST_SECONDS, end - (times[0] ?? end))), end];
+  return [end - Math.min(KEPT_SECONDS, Math.max(MIN_SECONDS, end - (times[0] ?? end))), end];
 }
 
 export class Chart {

@@ -1,7 +1,7 @@
 import { createClient } from '../client/index.js';
 import type { Client } from '../client/types.js';
-import { codeOf, messageOf } from '../errors.js';
-import { invalid } from '../rule.js';
+import { codeOf, messageOf } from '../base/errors.js';
+import { invalid } from '../rules/rule.js';
 import { counterKey } from './keys.js';
 import { checkOptions, type StoreOptions } from './options.js';
 

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
-import { invalid, MAX_KEY_BYTES } from '../rule.js';
+import { MAX_KEY_BYTES } from '../rules/bounds.js';
+import { invalid } from '../rules/rule.js';
 
 /** Leaves room for a hash. */
 const MAX_PREFIX_BYTES = 128;

@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 
 /** Sixteen of the longest keys, with every byte escaped, take under half of this. */
-export const LARGEST_BODY = 64 * 1024;
+export const MAX_BODY_BYTES = 64 * 1024;
 
 /** A page on another origin cannot send this type without a preflight, which is never granted. */
 export function isJson({ headers }: IncomingMessage): boolean {

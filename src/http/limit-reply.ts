@@ -1,14 +1,14 @@
-import type { RuleResult } from '../client/types.js';
-import { STORE_REFUSALS } from '../protocol/plane.js';
-import { strictest } from '../rule.js';
-import type { Refusals } from '../server/refusals.js';
+import type { RuleResult } from '../rules/result.js';
+import { STORE_REFUSALS } from '../core/control-plane.js';
+import { strictest } from '../rules/result.js';
+import type { Refusals } from '../core/refusals.js';
 import { Status } from '../store/batch.js';
-import type { Outcome } from './decisions.js';
+import type { Outcome } from '../decide/decision-queue.js';
 import type { LimitRequest } from './limit-request.js';
-import { failure, json, type Reply, STORE_AWAY } from './reply.js';
+import { failure, json, type Reply, STORE_UNAVAILABLE } from './reply.js';
 
 /** An integer in a structured header has at most 15 digits. */
-const LARGEST_IN_HEADER = 999_999_999_999_999;
+const MAX_IN_HEADER = 999_999_999_999_999;
 
 export function limitReply(request: LimitRequest, { status, results }: Outcome, refusals: Refusals): Reply {
   if (status !== Status.Ok && status !== Status.Denied) return notDecided(status, request, refusals);
@@ -23,9 +23,9 @@ function notDecided(status: Status, { joint }: LimitRequest, refusals: Refusals)
   const known = STORE_REFUSALS[status];
   if (known !== undefined) {
     refusals.report(known.refusal);
-    if (status === Status.Unavailable) return STORE_AWAY;
+    if (status === Status.Unavailable) return STORE_UNAVAILABLE;
     const error = `Nothing was decided: ${known.text}.`;
-    return status === Status.Scattered ? json(400, { error, field: 'rules' }) : failure(503, error);
+    return status === Status.CrossSlot ? json(400, { error, field: 'rules' }) : failure(503, error);
   }
   if (status === Status.Conflict)
     return failure(409, 'Nothing was decided: a key holds a value or belongs to the other algorithm.');
@@ -42,7 +42,7 @@ function rateLimitHeaders(
   results: readonly RuleResult[],
 ): Record<string, string> {
   const name = (index: number): string => (joint ? `"rule-${index}"` : '"default"');
-  const fit = (count: number): number => Math.min(count, LARGEST_IN_HEADER);
+  const fit = (count: number): number => Math.min(count, MAX_IN_HEADER);
   const policies = rules.map(({ limit, windowMs }, i) => {
     // A window is whole seconds or absent: rounding it would misstate the rate.
     const window = windowMs % 1000 === 0 ? `;w=${windowMs / 1000}` : '';

@@ -1,5 +1,5 @@
-import { ThrottrError } from '../errors.js';
-import { type CheckedRule, checkFields, checkRule, checkRules, invalid } from '../rule.js';
+import { ThrottrError } from '../base/errors.js';
+import { type CheckedRule, checkFields, checkRule, checkRules, invalid } from '../rules/rule.js';
 import { failure, json, type Reply } from './reply.js';
 
 export interface LimitRequest {

@@ -1,9 +1,9 @@
 import { Counter, Gauge, Registry } from 'prom-client';
-import type { ControlPlane } from '../protocol/plane.js';
-import { Decision, Traffic } from '../server/meter.js';
+import type { ControlPlane } from '../core/control-plane.js';
+import { Decision, Traffic } from '../core/meter.js';
 import type { Snapshots } from '../snapshot/snapshots.js';
 import type { Store, Totals } from '../store/store.js';
-import { VERSION } from '../version.js';
+import { VERSION } from '../base/version.js';
 import type { LoopDelay } from './loop-delay.js';
 import type { Reply } from './reply.js';
 

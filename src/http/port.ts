@@ -7,10 +7,10 @@ import {
   STATUS_CODES,
 } from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
-import { codeOf, messageOf } from '../errors.js';
-import type { Logger } from '../log.js';
-import { Refusal } from '../protocol/protocol.js';
-import { acceptFailure, refusalOf } from '../server/admission.js';
+import { codeOf, messageOf } from '../base/errors.js';
+import type { Logger } from '../base/log.js';
+import { Refusal } from '../core/protocol.js';
+import { acceptFailure, refusalOf } from '../core/admission.js';
 import { portError } from '../server/listen.js';
 import { Handshakes } from '../streams/node-tls.js';
 import { peerOf } from './guard.js';
@@ -18,7 +18,7 @@ import { failure, send } from './reply.js';
 import { type RouteParts, Routes } from './routes.js';
 
 const HEADERS_WITHIN_MS = 10_000;
-const LARGEST_HEADERS = 16 * 1024;
+const MAX_HEADER_BYTES = 16 * 1024;
 /** Longer than the minute for which proxies and scrapers commonly leave a connection idle. */
 const KEEP_ALIVE_MS = 75_000;
 /** How long replies under way may hold up the close. */
@@ -27,7 +27,7 @@ const CLOSE_WITHIN_MS = 250;
 /** For what never became a request, by Node's code: the status, the refusal's reason and the words. */
 const UNREADABLE: Partial<Record<string, readonly [number, string, string]>> = {
   ERR_HTTP_REQUEST_TIMEOUT: [408, 'request_timeout', 'The request did not arrive in time.'],
-  HPE_HEADER_OVERFLOW: [431, 'request_size', `The headers may have at most ${LARGEST_HEADERS} bytes.`],
+  HPE_HEADER_OVERFLOW: [431, 'request_size', `The headers may have at most ${MAX_HEADER_BYTES} bytes.`],
 };
 const NOT_HTTP = [400, 'unknown_request', 'The request is not valid HTTP/1.1.'] as const;
 
@@ -53,7 +53,7 @@ export class HttpPort {
       headersTimeout: Math.min(HEADERS_WITHIN_MS, requestTimeout),
       connectionsCheckingInterval: Math.min(1000, requestTimeout),
       keepAliveTimeout: Math.ceil(settings.idleTimeout ?? KEEP_ALIVE_MS),
-      maxHeaderSize: LARGEST_HEADERS,
+      maxHeaderSize: MAX_HEADER_BYTES,
       requireHostHeader: false,
     }));
     // Ends a connection that does not take its replies.

@@ -29,7 +29,7 @@ export function failure(status: number, error: string, headers?: Record<string, 
 }
 
 export const SHUTTING_DOWN: Reply = failure(503, 'The server is shutting down.');
-export const STORE_AWAY: Reply = failure(503, 'The store cannot be reached.');
+export const STORE_UNAVAILABLE: Reply = failure(503, 'The store cannot be reached.');
 
 /** A reply that comes before the end of its request's body also ends the connection. */
 export function send(request: IncomingMessage, response: ServerResponse, reply: Reply): void {

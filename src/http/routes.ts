@@ -1,18 +1,18 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Access } from '../access/access.js';
 import type { Settings } from '../config/options.js';
-import type { ControlPlane } from '../protocol/plane.js';
-import { Refusal } from '../protocol/protocol.js';
+import type { ControlPlane } from '../core/control-plane.js';
+import { Refusal } from '../core/protocol.js';
 import type { Snapshots } from '../snapshot/snapshots.js';
-import { isJson, LARGEST_BODY, readBody } from './body.js';
+import { isJson, MAX_BODY_BYTES, readBody } from './body.js';
 import { Dashboard } from './dashboard/dashboard.js';
-import { Decisions } from './decisions.js';
+import { Decisions } from '../decide/decision-queue.js';
 import { Guard, peerOf } from './guard.js';
 import { limitReply } from './limit-reply.js';
 import { parseLimitRequest } from './limit-request.js';
 import { LoopDelay } from './loop-delay.js';
 import { type Facts, scrape } from './metrics.js';
-import { failure, json, type Reply, SHUTTING_DOWN, STORE_AWAY } from './reply.js';
+import { failure, json, type Reply, SHUTTING_DOWN, STORE_UNAVAILABLE } from './reply.js';
 
 export interface RouteParts {
   readonly settings: Settings;
@@ -78,14 +78,14 @@ export class Routes {
 
   #health(): Reply {
     if (this.#stopping) return SHUTTING_DOWN;
-    return this.#parts.plane.store.reachable ? json(200, { status: 'ok' }) : STORE_AWAY;
+    return this.#parts.plane.store.reachable ? json(200, { status: 'ok' }) : STORE_UNAVAILABLE;
   }
 
   async #limit(request: IncomingMessage, response: ServerResponse): Promise<Reply> {
     const { settings, plane } = this.#parts;
     if (!isJson(request))
       return failure(415, 'Send uncompressed UTF-8 with "Content-Type: application/json".');
-    const most = Math.min(LARGEST_BODY, settings.maxRequestSize);
+    const most = Math.min(MAX_BODY_BYTES, settings.maxRequestSize);
     const body = await readBody(request, response, most);
     if (body === 'cut short') return failure(400, 'The body was cut short.');
     if (body === 'too large') {

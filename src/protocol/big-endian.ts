@@ -1,4 +1,4 @@
-import { TOO_LARGE } from './protocol.js';
+import { TOO_LARGE } from '../core/protocol.js';
 
 export function uint16At(bytes: Buffer, at: number): number {
   return (bytes[at] << 8) | bytes[at + 1];

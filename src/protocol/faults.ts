@@ -1,8 +1,8 @@
-import type { Connection } from '../server/connection.js';
-import type { Refusals } from '../server/refusals.js';
+import type { Connection } from '../core/connection.js';
+import type { Refusals } from '../core/refusals.js';
 import { type Batch, Field, Op, Status } from '../store/batch.js';
-import { STORE_REFUSALS } from './plane.js';
-import { Refusal } from './protocol.js';
+import { STORE_REFUSALS } from '../core/control-plane.js';
+import { Refusal } from '../core/protocol.js';
 
 /** What can be wrong with a well-framed request of a cache protocol. */
 export const enum Fault {

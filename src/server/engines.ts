@@ -1,6 +1,6 @@
-import { loadAddon, type Addon } from '../addon.js';
+import { loadAddon, type Addon } from '../addon/addon.js';
 import type { Settings } from '../config/options.js';
-import { messageOf, ThrottrError } from '../errors.js';
+import { messageOf, ThrottrError } from '../base/errors.js';
 import { JsStore } from '../store/js/js-store.js';
 import { NativeStore } from '../store/native-store.js';
 import type { Store, StoreOptions } from '../store/store.js';

@@ -1,16 +1,16 @@
 import type { Access } from '../access/access.js';
 import type { Settings } from '../config/options.js';
-import { ThrottrError } from '../errors.js';
+import { ThrottrError } from '../base/errors.js';
 import { FlinProtocol } from '../protocol/flin/flin-protocol.js';
 import { MemcrabProtocol } from '../protocol/memcrab/memcrab-protocol.js';
-import type { ControlPlane } from '../protocol/plane.js';
-import type { Protocol } from '../protocol/protocol.js';
+import type { ControlPlane } from '../core/control-plane.js';
+import type { Protocol } from '../core/protocol.js';
 import { VALUE_SIZES } from '../protocol/throttr/commands.js';
 import { DIALECTS } from '../protocol/throttr/dialects.js';
 import { ThrottrProtocol } from '../protocol/throttr/throttr-protocol.js';
 import type { Writer } from '../streams/writer.js';
 import { listenOnPath, listenOnPort } from './listen.js';
-import type { Turns } from './turns.js';
+import type { Turns } from '../core/turns.js';
 
 /** The TCP ports that were bound. */
 export interface Ports {

@@ -1,22 +1,22 @@
 import { loadAccess, warnIfOpen } from '../access/access.js';
-import { Clock, systemTime, type TimeSource } from '../clock.js';
+import { Clock, systemTime, type TimeSource } from '../base/clock.js';
 import { resolveOptions, type ServerOptions, type Settings } from '../config/options.js';
 import type { HttpPort } from '../http/port.js';
-import { loggerFor, throttled, type Logger } from '../log.js';
-import type { ControlPlane } from '../protocol/plane.js';
+import { loggerFor, throttled, type Logger } from '../base/log.js';
+import type { ControlPlane } from '../core/control-plane.js';
 import { VALUE_SIZES } from '../protocol/throttr/commands.js';
 import { Snapshots } from '../snapshot/snapshots.js';
-import { VERSION } from '../version.js';
-import { formatAddress } from './connection.js';
+import { VERSION } from '../base/version.js';
+import { formatAddress } from '../core/connection.js';
 import { chooseEngines, type Engines } from './engines.js';
 import { resolveHost } from './listen.js';
 import { defaultMaxMemory } from './memory-limit.js';
 import { checkPorts, openPorts } from './ports.js';
-import { Publisher } from './publisher.js';
+import { Publisher } from '../core/publisher.js';
 import { openSharedStore, sharedStoreUrl } from './shared-store.js';
-import { Sweeper } from './sweeper.js';
-import { Turns } from './turns.js';
-import { windDown } from './wind-down.js';
+import { Sweeper } from '../core/sweeper.js';
+import { Turns } from '../core/turns.js';
+import { windDown } from '../core/wind-down.js';
 
 /** A server that is listening. */
 export interface Server {

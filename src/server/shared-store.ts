@@ -1,10 +1,10 @@
-import type { Instant } from '../clock.js';
+import type { Instant } from '../base/clock.js';
 import { FLAGS } from '../config/flags.js';
 import { REDIS_DEFAULTS } from '../config/option-table.js';
 import type { OptionName, Settings } from '../config/options.js';
 import { parseRedisUrl, type RedisUrl } from '../config/redis-url.js';
-import { ThrottrError } from '../errors.js';
-import type { Logger } from '../log.js';
+import { ThrottrError } from '../base/errors.js';
+import type { Logger } from '../base/log.js';
 import type { Store, StoreOptions } from '../store/store.js';
 
 /** With the setting of Redis that does the same. */

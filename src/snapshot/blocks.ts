@@ -1,4 +1,4 @@
-import { ThrottrError } from '../errors.js';
+import { ThrottrError } from '../base/errors.js';
 import { ByteQueue } from './byte-queue.js';
 import {
   damaged,
@@ -6,7 +6,7 @@ import {
   digestOf,
   FORMAT_VERSION,
   Header,
-  LARGEST_PAYLOAD,
+  MAX_PAYLOAD,
   LENGTH_SIZE,
   MAGIC,
 } from './format.js';
@@ -28,7 +28,7 @@ export async function* payloadsOf(chunks: AsyncIterable<Buffer> | Iterable<Buffe
       } else if (length === undefined) {
         length = queue.take(needed);
         const size = length.readUInt32LE();
-        if (size === 0 || size > LARGEST_PAYLOAD)
+        if (size === 0 || size > MAX_PAYLOAD)
           throw damaged(`the block at byte ${blockAt} has an impossible length`);
         needed = size + DIGEST_SIZE;
       } else {

@@ -1,6 +1,6 @@
 import { type FileHandle, open, readlink, realpath, rename, rm, stat } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
-import { codeOf } from '../errors.js';
+import { codeOf } from '../base/errors.js';
 
 const READ_SIZE = 1024 * 1024;
 const OWNER_ONLY = 0o600;

@@ -1,6 +1,6 @@
 // Format 1, as docs/snapshots.md gives it. Released files hold these numbers, so none may change.
 import { createHash } from 'node:crypto';
-import { ThrottrError } from '../errors.js';
+import { ThrottrError } from '../base/errors.js';
 
 export const MAGIC: Buffer = Buffer.from('\x89THROTTR', 'latin1');
 export const FORMAT_VERSION = 1;
@@ -14,8 +14,8 @@ export const enum Header {
 
 export const LENGTH_SIZE = 4;
 export const DIGEST_SIZE = 32;
-export const LARGEST_PAYLOAD: number = 2 ** 20;
-export const LARGEST_VALUE: number = 2 ** 30;
+export const MAX_PAYLOAD: number = 2 ** 20;
+export const MAX_VALUE: number = 2 ** 30;
 
 /** The first byte of an entry. A record's is its `Kind`. */
 export const enum Tag {

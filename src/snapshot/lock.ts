@@ -8,16 +8,16 @@ import { mkdir, open, readdir, rm } from 'node:fs/promises';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
-import { codeOf } from '../errors.js';
+import { codeOf } from '../base/errors.js';
 
 export type Unlock = () => Promise<void>;
 
 /** `sun_path` holds 104 bytes on macOS and 108 on Linux, and Node cuts a longer path without a word. */
-const LONGEST_SOCKET_PATH = 103;
+const MAX_SOCKET_PATH_BYTES = 103;
 const SOCKET_NAME = /^[0-9a-f]{16}$/;
 /** Contenders that start together may all step back, so each tries again after a random wait. */
 const ATTEMPTS = 6;
-const LONGEST_WAIT_MS = 80;
+const MAX_WAIT_MS = 80;
 
 /** Locks a file by its real path. Gives nothing if another server has it. */
 export async function lock(file: string): Promise<Unlock | undefined> {
@@ -27,7 +27,7 @@ export async function lock(file: string): Promise<Unlock | undefined> {
   for (let attempt = 1; ; attempt++) {
     const unlock = await contend(folder);
     if (unlock !== undefined || attempt === ATTEMPTS) return unlock;
-    await delay(Math.random() * LONGEST_WAIT_MS);
+    await delay(Math.random() * MAX_WAIT_MS);
   }
 }
 
@@ -42,7 +42,7 @@ async function contend(folder: string): Promise<Unlock | undefined> {
     await handle.close();
   };
   try {
-    const fits = Buffer.byteLength(join(folder, own)) <= LONGEST_SOCKET_PATH;
+    const fits = Buffer.byteLength(join(folder, own)) <= MAX_SOCKET_PATH_BYTES;
     const short = fits ? folder : `/proc/self/fd/${handle.fd}`;
     if (!existsSync(short)) throw new Error('the path is too long for the socket that locks it');
     stopListening = await listen(join(short, own));

@@ -1,11 +1,11 @@
-import { type Clock, nanosOf } from '../clock.js';
-import { ThrottrError } from '../errors.js';
+import { type Clock, nanosOf } from '../base/clock.js';
+import { ThrottrError } from '../base/errors.js';
 import type { Unit } from '../store/batch.js';
-import { Batch, Field, isUnit, LONGEST_COUNTER_KEY, Op, Status } from '../store/batch.js';
+import { Batch, Field, isUnit, MAX_COUNTER_KEY_BYTES, Op, Status } from '../store/batch.js';
 import type { Store } from '../store/store.js';
 import { payloadsOf } from './blocks.js';
 import { ByteQueue } from './byte-queue.js';
-import { ALL_ONES, damaged, Entry, LARGEST_VALUE, MARK_SIZE, Tag, viewOf } from './format.js';
+import { ALL_ONES, damaged, Entry, MAX_VALUE, MARK_SIZE, Tag, viewOf } from './format.js';
 
 export interface Loaded {
   /** Records put in the store. */
@@ -114,7 +114,7 @@ class Loader {
     const never = low === ALL_ONES && high === ALL_ONES;
     if (this.#unixNanos === undefined) throw damaged('a record comes before any time');
     if (!isUnit(unit)) throw damaged('a record has an unknown unit');
-    if (tag !== Tag.Buffer && (never || keySize > LONGEST_COUNTER_KEY))
+    if (tag !== Tag.Buffer && (never || keySize > MAX_COUNTER_KEY_BYTES))
       throw damaged('a counter is out of range');
     this.#entries++;
 
@@ -167,7 +167,7 @@ function sizeOfEntry(view: DataView, at: number, available: number): number {
   const size = Entry.Key + view.getUint16(at + Entry.KeySize, true);
   if (tag !== Tag.Buffer) return size;
   const valueSize = view.getUint32(at + Entry.Amount, true);
-  if (valueSize > LARGEST_VALUE || view.getUint32(at + Entry.Amount + 4, true) !== 0)
+  if (valueSize > MAX_VALUE || view.getUint32(at + Entry.Amount + 4, true) !== 0)
     throw damaged('a value is too long');
   return size + valueSize;
 }

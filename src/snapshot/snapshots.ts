@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks';
-import type { Clock } from '../clock.js';
-import { messageOf, ThrottrError } from '../errors.js';
-import { type Logger, throttled } from '../log.js';
+import type { Clock } from '../base/clock.js';
+import { messageOf, ThrottrError } from '../base/errors.js';
+import { type Logger, throttled } from '../base/log.js';
 import type { Store } from '../store/store.js';
 import { checkWritable, readIfPresent, realFile, replace } from './file.js';
 import { lock, type Unlock } from './lock.js';

@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { type Clock, type Instant, nanosOf } from '../clock.js';
+import { type Clock, type Instant, nanosOf } from '../base/clock.js';
 import { Row, type Store } from '../store/store.js';
 import {
   ALL_ONES,
@@ -18,7 +18,7 @@ import {
 const PAYLOAD_SIZE = 128 * 1024;
 const SLICE_MS = 0.5;
 /** Up to here a loop beats `Buffer.copy`, which also allocates a view. */
-const LONGEST_LOOPED_COPY = 256;
+const MAX_LOOPED_COPY = 256;
 
 export interface Saved {
   readonly records: number;
@@ -128,7 +128,7 @@ class Encoder {
       const size = keySize + (tag === Tag.Buffer ? from.getUint32(row + Row.Amount, true) : 0);
       row += Row.Key;
       at += Entry.Key;
-      if (size > LONGEST_LOOPED_COPY) rows.copy(this.#entries, at, row, row + size);
+      if (size > MAX_LOOPED_COPY) rows.copy(this.#entries, at, row, row + size);
       else copyShort(from, row, size, to, at);
       row += size;
       at += size;

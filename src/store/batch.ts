@@ -51,7 +51,7 @@ export const enum Op {
   /** ValueAt, ValueSize. A group of `Set`s with no deadline and the unit of hours, applied in order. */
   SetAll,
   /**
-   * MostBytes (of the first) → ValueAt, ValueSize, which is 0 where there is no buffer. A group of reads.
+   * MaxBytes (of the first) → ValueAt, ValueSize, which is 0 where there is no buffer. A group of reads.
    * `OutOfRange` if the values together are larger than that.
    */
   GetAll,
@@ -72,14 +72,14 @@ export const enum Algorithm {
   TokenBucket,
 }
 
-export const LONGEST_COUNTER_KEY = 0xff;
-export const LONGEST_BUFFER_KEY = 0xffff;
-export const MOST_RULES = 16;
-export const MOST_IN_GROUP = 10_000;
+export const MAX_COUNTER_KEY_BYTES = 0xff;
+export const MAX_BUFFER_KEY_BYTES = 0xffff;
+export const MAX_RULES = 16;
+export const MAX_GROUP_SIZE = 10_000;
 /** `Count` takes a longer value for no number. */
-export const LONGEST_NUMBER = 32;
+export const MAX_NUMBER_BYTES = 32;
 /** A token bucket takes a longer window for this one, which is 285 years. */
-export const LONGEST_WINDOW_MS = 9e12;
+export const MAX_WINDOW_MS = 9e12;
 
 /** An operation that does not end in `Ok` has changed nothing and is counted as neither read nor write. */
 export const enum Status {
@@ -96,7 +96,7 @@ export const enum Status {
   /** A store across a network gave no answer. This alone leaves open whether the operation was applied. */
   Unavailable,
   /** The keys of a group that has to be atomic are in different hash slots. */
-  Scattered,
+  CrossSlot,
 }
 
 /** TTL units. A TTL that is read back is rounded down. */
@@ -134,7 +134,7 @@ export const enum Field {
   Amount = 8,
   ValueAt = 8,
   ValueSize = 9,
-  MostBytes = 10,
+  MaxBytes = 10,
   /** 64 bits. */
   Ttl = 10,
   /** 64 bits, as `Row.Deadline`. */
@@ -176,7 +176,7 @@ export class Batch {
   readonly #usualValues: Buffer;
 
   constructor(
-    words: Int32Array = new Int32Array((CAPACITY + MOST_IN_GROUP) * Field.Stride),
+    words: Int32Array = new Int32Array((CAPACITY + MAX_GROUP_SIZE) * Field.Stride),
     values: Buffer = Buffer.allocUnsafeSlow(VALUES_SIZE),
   ) {
     this.words = words;

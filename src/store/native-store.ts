@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { Instant } from '../clock.js';
+import type { Instant } from '../base/clock.js';
 import { Field, type Batch } from './batch.js';
 import { partsFor, type Scan, type Store, type StoreOptions, type Totals } from './store.js';
 

@@ -1,12 +1,12 @@
-import { Algorithm, type Batch, Field, LONGEST_COUNTER_KEY, MOST_RULES } from './batch.js';
+import { Algorithm, type Batch, Field, MAX_COUNTER_KEY_BYTES, MAX_RULES } from './batch.js';
 
 /** Whether the `Limit` operations between two words can be decided at all. */
 export function wellFormedRules({ words, bytes }: Batch, from: number, to: number): boolean {
-  if (to - from > MOST_RULES * Field.Stride) return false;
+  if (to - from > MAX_RULES * Field.Stride) return false;
   for (let at = from; at < to; at += Field.Stride) {
     const keyAt = words[at + Field.KeyAt];
     const keySize = words[at + Field.KeySize];
-    if (words[at + Field.Algorithm] >>> 0 > Algorithm.TokenBucket || keySize > LONGEST_COUNTER_KEY)
+    if (words[at + Field.Algorithm] >>> 0 > Algorithm.TokenBucket || keySize > MAX_COUNTER_KEY_BYTES)
       return false;
     if (isZero(words, at + Field.Limit) || isZero(words, at + Field.Window)) return false;
     for (let earlier = from; earlier < at; earlier += Field.Stride) {

@@ -1,4 +1,4 @@
-import type { Instant } from '../clock.js';
+import type { Instant } from '../base/clock.js';
 import type { Batch } from './batch.js';
 import type { Relay } from './relay.js';
 
@@ -6,7 +6,7 @@ import type { Relay } from './relay.js';
 export type Eventually<T> = T | Promise<T>;
 
 /** What `totals` and scans reject with when a store across a network does not answer. */
-export class StoreAway extends Error {}
+export class StoreUnavailable extends Error {}
 
 export const enum Kind {
   Counter = 1,

@@ -21,4 +21,4 @@ export const enum EventWord {
   Stride,
 }
 
-export const MOST_EVENTS = 4096;
+export const MAX_EVENTS = 4096;

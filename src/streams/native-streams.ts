@@ -1,5 +1,5 @@
 import { getSystemErrorName } from 'node:util';
-import { EventKind, EventWord, MOST_EVENTS } from './inbox.js';
+import { EventKind, EventWord, MAX_EVENTS } from './inbox.js';
 import type { Outbox } from './outbox.js';
 import { RECEIVE_BUFFER_SIZE } from './streams.js';
 import type { Endpoint, Listener, Peer, StreamEvents, Streams } from './streams.js';
@@ -33,7 +33,7 @@ export interface StreamsBinding {
 export class NativeStreams implements Streams {
   readonly name: string = 'native';
   readonly received: Buffer = Buffer.allocUnsafeSlow(RECEIVE_BUFFER_SIZE);
-  readonly #inbox = new Int32Array(MOST_EVENTS * EventWord.Stride);
+  readonly #inbox = new Int32Array(MAX_EVENTS * EventWord.Stride);
   readonly #events: StreamEvents;
   readonly #loop: StreamLoop;
   /** Closed ones stay, because the current turn may still hold an `open` of theirs. */

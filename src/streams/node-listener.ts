@@ -4,14 +4,14 @@ import { createServer, isIP } from 'node:net';
 import type { ListenOptions, Server, Socket } from 'node:net';
 import { dirname } from 'node:path';
 import { isMainThread } from 'node:worker_threads';
-import { codeOf } from '../errors.js';
+import { codeOf } from '../base/errors.js';
 import type { Endpoint, Peer } from './streams.js';
 
 /** `exclusive` keeps a cluster worker from sharing its primary's socket. The kernel lowers `backlog`. */
 const LISTEN_OPTIONS: ListenOptions = { backlog: 65535, exclusive: true };
 const KEEP_ALIVE_MS = 60_000;
 /** In bytes. Node would cut a longer path short without a word. */
-const LONGEST_PATH = process.platform === 'linux' ? 107 : 103;
+const MAX_PATH_BYTES = process.platform === 'linux' ? 107 : 103;
 
 export function systemError(code: string, message: string): Error {
   return Object.assign(new Error(`${code}: ${message}`), { code });
@@ -50,7 +50,7 @@ async function listenOnPath(server: Server, path: string): Promise<void> {
     await once(server.listen({ ...LISTEN_OPTIONS, path }), 'listening');
     return;
   }
-  if (Buffer.byteLength(path) > LONGEST_PATH) throw systemError('ENAMETOOLONG', 'File name too long');
+  if (Buffer.byteLength(path) > MAX_PATH_BYTES) throw systemError('ENAMETOOLONG', 'File name too long');
   // A worker thread may not set the mask, so there the mode is narrowed just after the file appears.
   const mask = isMainThread ? process.umask(0o177) : undefined;
   try {

@@ -1,11 +1,11 @@
 import type { Socket } from 'node:net';
-import { codeOf } from '../errors.js';
+import { codeOf } from '../base/errors.js';
 import { Backlog } from './backlog.js';
 import type { SharedBlocks } from './backlog.js';
 import { Action, NONE } from './outbox.js';
 
 /** More than a kernel queues for one socket. A Unix peer can refuse to read and still go on sending. */
-const MOST_AFTER_BREAK = 32 * 1024 * 1024;
+const MAX_BYTES_AFTER_BREAK = 32 * 1024 * 1024;
 
 const enum Output {
   Open,
@@ -118,7 +118,7 @@ export class NodeSocket {
   #receive(chunk: Buffer): void {
     if (this.closed) return;
     this.#owner.receive(this, chunk);
-    if (this.#output === Output.Broken && (this.#readAfterBreak += chunk.length) > MOST_AFTER_BREAK) {
+    if (this.#output === Output.Broken && (this.#readAfterBreak += chunk.length) > MAX_BYTES_AFTER_BREAK) {
       this.close();
     }
   }

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { codeOf } from '../errors.js';
+import { codeOf } from '../base/errors.js';
 import { SharedBlocks } from './backlog.js';
 import { openServer, peerOf, portOf, systemError } from './node-listener.js';
 import { NodeSocket } from './node-socket.js';

@@ -1,13 +1,13 @@
 import { constants } from 'node:crypto';
 import type { Socket } from 'node:net';
 import { createServer, type Server, type TLSSocket } from 'node:tls';
-import { codeOf } from '../errors.js';
+import { codeOf } from '../base/errors.js';
 import type { Credentials } from './streams.js';
 
 /** Counted from the accept, however the peer trickles. */
 export const HANDSHAKE_MS = 5000;
 /** For each listener. One more drops the oldest, so that stalled peers cannot keep others out. */
-export const MOST_HANDSHAKES = 4096;
+export const MAX_HANDSHAKES = 4096;
 /** The first byte from every TLS client. */
 const HANDSHAKE_RECORD = 0x16;
 
@@ -30,7 +30,7 @@ export class Handshakes {
   /** Oldest first, by their addresses: nothing else public ties a TLS socket to the one beneath it. */
   readonly #pending = new Map<string, Handshake>();
 
-  constructor({ cert, key }: Credentials, owner: HandshakeOwner, most = MOST_HANDSHAKES) {
+  constructor({ cert, key }: Credentials, owner: HandshakeOwner, most = MAX_HANDSHAKES) {
     this.#owner = owner;
     this.#most = most;
     const secureOptions = constants.SSL_OP_NO_RENEGOTIATION;

@@ -57,8 +57,6 @@ export interface StreamEvents {
 /** The most that one `data` event carries, so that one busy socket cannot crowd out the others. */
 export const READ_SIZE = 64 * 1024;
 export const RECEIVE_BUFFER_SIZE = 1024 * 1024;
-/** Counting the JavaScript thread. */
-export const MOST_THREADS = 64;
 
 /** Moves bytes between sockets and two shared buffers. When to pause or drop a peer is the caller's choice. */
 export interface Streams {

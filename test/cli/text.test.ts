@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { escapeBytes, unescapeBytes } from '../../src/escape.js';
+import { escapeBytes, unescapeBytes } from '../../src/base/escape.js';
 import { toJson } from '../../src/cli/json.js';
 import { spanText } from '../../src/cli/time.js';
 

@@ -56,12 +56,15 @@ it('imports no package and nothing of the server', () => {
   }
   const names = [...reached].map((name) => name.replace(new URL('dist/', ROOT).href, ''));
   expect(names.filter((name) => !name.startsWith('client/')).sort()).toEqual([
-    'duration.js',
-    'errors.js',
+    'base/duration.js',
+    'base/errors.js',
+    'base/printable.js',
     'node:net',
     'node:tls',
-    'printable.js',
     'protocol/throttr/commands.js',
-    'rule.js',
+    'rules/algorithms.js',
+    'rules/bounds.js',
+    'rules/result.js',
+    'rules/rule.js',
   ]);
 });

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import type { Instant } from '../../src/clock.js';
+import type { Instant } from '../../src/base/clock.js';
 import { Kind, Row, type Totals } from '../../src/store/store.js';
 
 export interface Found {

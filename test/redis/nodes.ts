@@ -1,5 +1,5 @@
 import { onTestFinished } from 'vitest';
-import { systemTime } from '../../src/clock.js';
+import { systemTime } from '../../src/base/clock.js';
 import { RedisProcess } from '../support/redis.js';
 import { type ServerOptions, startTestServer } from '../support/test-server.js';
 

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
-import { Clock } from '../../src/clock.js';
+import { Clock } from '../../src/base/clock.js';
 import { readSnapshot } from '../../src/snapshot/reader.js';
 import { Op, Unit } from '../../src/store/batch.js';
 import { Kind } from '../../src/store/store.js';

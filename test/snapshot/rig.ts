@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';
-import { Clock } from '../../src/clock.js';
+import { Clock } from '../../src/base/clock.js';
 import { readSnapshot } from '../../src/snapshot/reader.js';
 import { writeSnapshot } from '../../src/snapshot/writer.js';
 import { Op, Unit } from '../../src/store/batch.js';

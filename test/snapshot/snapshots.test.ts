@@ -11,8 +11,8 @@ import {
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
-import { Clock } from '../../src/clock.js';
-import { createLogger } from '../../src/log.js';
+import { Clock } from '../../src/base/clock.js';
+import { createLogger } from '../../src/base/log.js';
 import { Snapshots } from '../../src/snapshot/snapshots.js';
 import { insert, query } from '../store/driver.js';
 import { describeLocalStores } from '../store/stores.js';

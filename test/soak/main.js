@@ -8,12 +8,12 @@ import { startServer } from './server.js';
 
 const MB = 2 ** 20;
 /** `live` is the JavaScript heap and its buffers, after a collection. */
-const MOST_GROWTH = { resident: 16 * MB, live: MB };
-const LEAST_ROUNDS = 12;
+const MAX_GROWTH = { resident: 16 * MB, live: MB };
+const MIN_ROUNDS = 12;
 const ROUND_TIMEOUT_MS = 120_000;
 
 const command = new Command('npm run soak --')
-  .option('--seconds <number>', `how long to run; there are always ${LEAST_ROUNDS} rounds`, Number, 60)
+  .option('--seconds <number>', `how long to run; there are always ${MIN_ROUNDS} rounds`, Number, 60)
   .option('--store <kind>', 'as for the server', 'auto')
   .option('--streams <kind>', 'as for the server', 'auto')
   .option('--threads <number>', 'as for the server', '1');
@@ -47,7 +47,7 @@ await prepare(client);
 printRow('round', 'seconds', 'resident MB', 'live MB', 'grants');
 const start = performance.now();
 const elapsed = () => (performance.now() - start) / 1000;
-while (ledger.rounds < LEAST_ROUNDS || elapsed() < seconds) {
+while (ledger.rounds < MIN_ROUNDS || elapsed() < seconds) {
   await runRound({ port: server.port, client, ledger });
   charged = await audit(client, ledger);
   const sample = await server.memory();
@@ -78,7 +78,7 @@ console.log(
 // The first third is the warm-up. The rest is judged by its first and last quarters.
 const warm = samples.slice(Math.floor(samples.length / 3));
 const span = Math.max(3, warm.length >> 2);
-for (const [name, most] of Object.entries(MOST_GROWTH)) {
+for (const [name, most] of Object.entries(MAX_GROWTH)) {
   const values = warm.map((sample) => sample[name]);
   const growth = median(values.slice(-span)) - median(values.slice(0, span));
   console.log(

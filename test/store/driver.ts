@@ -1,4 +1,4 @@
-import type { Instant } from '../../src/clock.js';
+import type { Instant } from '../../src/base/clock.js';
 import { Algorithm, Batch, CAPACITY, Field, Op, Status, Unit } from '../../src/store/batch.js';
 import { type Kind, Row, type Store, type Totals } from '../../src/store/store.js';
 
@@ -83,7 +83,7 @@ export const limit = (...rules: Rule[]): Operation[] =>
 export const count = (key: string, amount = 1n): Operation => ({ op: Op.Count, key, amount });
 export const setAll = (...pairs: [string, string][]): Operation[] =>
   pairs.map(([key, value]) => ({ op: Op.SetAll, key, value, group: pairs.length }));
-/** `MostBytes` is the low word of `ttl`. */
+/** `MaxBytes` is the low word of `ttl`. */
 export const getAll = (keys: string[], ttl = 2n ** 24n): Operation[] =>
   keys.map((key) => ({ op: Op.GetAll, key, ttl, group: keys.length }));
 export const deleteAll = (...keys: string[]): Operation[] =>

@@ -1,6 +1,6 @@
 import { describe, onTestFinished } from 'vitest';
 import { parseRedisUrl } from '../../src/config/redis-url.js';
-import { createLogger } from '../../src/log.js';
+import { createLogger } from '../../src/base/log.js';
 import { JsStore } from '../../src/store/js/js-store.js';
 import { NativeStore } from '../../src/store/native-store.js';
 import { RedisStore } from '../../src/store/redis/redis-store.js';

@@ -8,7 +8,8 @@ import { expect, it, onTestFinished } from 'vitest';
 import { BLOCK_SIZE } from '../../src/streams/backlog.js';
 import * as inbox from '../../src/streams/inbox.js';
 import * as outbox from '../../src/streams/outbox.js';
-import { MOST_THREADS, READ_SIZE } from '../../src/streams/streams.js';
+import { MAX_THREADS } from '../../src/config/option-table.js';
+import { READ_SIZE } from '../../src/streams/streams.js';
 import { addon, describeNative } from '../support/native.js';
 import { settle, temporaryPath, until } from './rig.js';
 
@@ -55,7 +56,7 @@ function detached<View extends Uint8Array<ArrayBuffer> | Int32Array<ArrayBuffer>
 
 describeNative('the streams binding', () => {
   it('agrees with the TypeScript on every shared number', () => {
-    const { Action, Entry, Piece, EventKind, EventWord, MOST_EVENTS } = { ...inbox, ...outbox } as Record<
+    const { Action, Entry, Piece, EventKind, EventWord, MAX_EVENTS } = { ...inbox, ...outbox } as Record<
       string,
       unknown
     >;
@@ -63,8 +64,8 @@ describeNative('the streams binding', () => {
       Object.fromEntries(Object.entries(numbers as object).filter(([, value]) => typeof value === 'number'));
     expect(addon!.streamsLayout).toEqual({
       READ_SIZE,
-      MOST_EVENTS,
-      MOST_THREADS,
+      MAX_EVENTS,
+      MAX_THREADS,
       BLOCK_SIZE,
       NONE,
       Action: members(Action),
@@ -137,7 +138,7 @@ describeNative('the streams binding', () => {
     expect(() => loop.stopListening(-1)).toThrow(RangeError);
     expect(() => loop.close.call({})).toThrow(TypeError);
     expect(() => new addon!.StreamLoop(undefined as never)).toThrow(TypeError);
-    for (const threads of [0, 1.5, MOST_THREADS + 1])
+    for (const threads of [0, 1.5, MAX_THREADS + 1])
       expect(() => new addon!.StreamLoop(() => {}, threads)).toThrow(RangeError);
     loop.listen(0, '127.0.0.1', 0);
     expect(() => loop.listen(0, '127.0.0.1', 0)).toThrow(/EEXIST/);

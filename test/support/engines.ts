@@ -1,5 +1,5 @@
 import { beforeAll, describe } from 'vitest';
-import type { TimeSource } from '../../src/clock.js';
+import type { TimeSource } from '../../src/base/clock.js';
 import { describeNative } from './native.js';
 import { describeRedis, useRedis } from './redis.js';
 import { startTestServer, type ServerOptions, type TestServer } from './test-server.js';

@@ -1,4 +1,4 @@
-import type { TimeSource } from '../../src/clock.js';
+import type { TimeSource } from '../../src/base/clock.js';
 
 export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;

@@ -1,5 +1,5 @@
 import { describe, it } from 'vitest';
-import { loadAddon } from '../../src/addon.js';
+import { loadAddon } from '../../src/addon/addon.js';
 
 const loaded = loadAddon();
 

@@ -3,7 +3,7 @@ import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import type { TimeSource } from '../../src/clock.js';
+import type { TimeSource } from '../../src/base/clock.js';
 import { startServer } from '../../src/server/server.js';
 import { ManualTime } from './manual-time.js';
 import { RawSocket } from './raw-socket.js';

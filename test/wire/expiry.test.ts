@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { systemTime } from '../../src/clock.js';
+import { systemTime } from '../../src/base/clock.js';
 import { describeEngines } from '../support/engines.js';
 import { HOUR, MINUTE, SECOND } from '../support/manual-time.js';
 import { Unit, VALUE_SIZES, type Call, type Wire } from '../support/wire.js';

@@ -1,6 +1,6 @@
 import { connect } from 'node:net';
 import { describe, expect, it } from 'vitest';
-import { refusalOf } from '../../src/server/admission.js';
+import { refusalOf } from '../../src/core/admission.js';
 import { describeEngines } from '../support/engines.js';
 import { RawSocket } from '../support/raw-socket.js';
 import { socketPath, type TestServer } from '../support/test-server.js';

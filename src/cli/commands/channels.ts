@@ -1,13 +1,13 @@
-import { ThrottrError } from '../../errors.js';
+import { ThrottrError } from '../../base/errors.js';
 import { flag, integer } from '../arguments.js';
-import { escapeBytes, quoted } from '../../escape.js';
+import { escapeBytes, quoted } from '../../base/escape.js';
 import { toJson } from '../json.js';
 import type { Subcommand } from '../subcommand.js';
 import { instantText } from '../time.js';
 import { sortedBy } from './keys.js';
 
 /** Events cannot be paused, so a reader this far behind ends the command rather than its memory. */
-const MOST_UNREAD_BYTES = 64 * 1024 ** 2;
+const MAX_UNREAD_BYTES = 64 * 1024 ** 2;
 /** How long a stuck reader or server may delay the exit after a signal. */
 const STOP_MS = 1000;
 
@@ -40,7 +40,7 @@ export const subscribe: Subcommand<{ count?: number }> = {
     await new Promise<void>((resolve, reject) => {
       function print(payload: Buffer, channel: Buffer): void {
         if (left === 0) return;
-        if (process.stdout.writableLength > MOST_UNREAD_BYTES) {
+        if (process.stdout.writableLength > MAX_UNREAD_BYTES) {
           left = 0;
           return reject(
             new ThrottrError(

@@ -1,6 +1,7 @@
 import { Option } from 'commander';
 import type { LimitResult } from '../../client/types.js';
-import { ALGORITHMS, type LimitOptions } from '../../rule.js';
+import { ALGORITHM_NAMES } from '../../rules/algorithms.js';
+import type { LimitOptions } from '../../rules/rule.js';
 import { duration, flag, integer, misuse } from '../arguments.js';
 import { EXIT_REFUSED } from '../exit.js';
 import type { Subcommand } from '../subcommand.js';
@@ -18,8 +19,8 @@ export const limit: Subcommand<LimitOptions> = {
     ).makeOptionMandatory(),
     flag('--window <duration>', 'such as 30s, 1m or 1h (required)', duration).makeOptionMandatory(),
     new Option('--algorithm <name>', 'how the allowance comes back')
-      .choices(ALGORITHMS)
-      .default(ALGORITHMS[0]),
+      .choices(ALGORITHM_NAMES)
+      .default(ALGORITHM_NAMES[0]),
     flag('--burst <number>', 'how much a token bucket holds (default: the limit)', integer(1)),
     flag(
       '--cost <number>',

@@ -1,6 +1,6 @@
 import type { Client, TimeLeft } from '../../client/types.js';
 import { duration, flag, quota } from '../arguments.js';
-import { escapeBytes, quoted } from '../../escape.js';
+import { escapeBytes, quoted } from '../../base/escape.js';
 import type { Subcommand } from '../subcommand.js';
 import { fieldLines } from '../table.js';
 import { spanText } from '../time.js';

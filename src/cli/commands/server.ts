@@ -1,6 +1,6 @@
 import type { ConnectionInfo } from '../../client/types.js';
 import { misuse } from '../arguments.js';
-import { escapeBytes } from '../../escape.js';
+import { escapeBytes } from '../../base/escape.js';
 import type { Subcommand } from '../subcommand.js';
 import { fieldLines, tableLines } from '../table.js';
 import { instantText, spanText } from '../time.js';

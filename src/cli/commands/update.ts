@@ -1,7 +1,7 @@
 import type { Client, TtlUnit, Update } from '../../client/types.js';
-import { codeOf } from '../../errors.js';
+import { codeOf } from '../../base/errors.js';
 import { duration, flag, misuse, quota } from '../arguments.js';
-import { quoted } from '../../escape.js';
+import { quoted } from '../../base/escape.js';
 import type { Subcommand } from '../subcommand.js';
 import { noSuchKey, whyNoCounter } from './records.js';
 

@@ -3,7 +3,7 @@ import type { Rows } from '../../store/rows.js';
 import { type Key, keyOf, lastMinuteOf, totalOf } from './key.js';
 import { type Source, Walk } from './walk.js';
 
-const MOST_KEYS = 10;
+const MAX_KEYS = 10;
 /** A ranking is kept for this many times what it took, so that an open page costs a large store little. */
 const REST_PER_WORK = 20;
 
@@ -54,9 +54,9 @@ export class Busiest {
       const lastMinute = lastMinuteOf(rows, row);
       let rank = keys.length;
       while (rank > 0 && (lastMinute - keys[rank - 1].lastMinute || total - keys[rank - 1].total) > 0) rank--;
-      if (rank === MOST_KEYS) return true;
+      if (rank === MAX_KEYS) return true;
       keys.splice(rank, 0, keyOf(rows, row, this.#source.clock));
-      keys.length = Math.min(keys.length, MOST_KEYS);
+      keys.length = Math.min(keys.length, MAX_KEYS);
       return true;
     };
     return { walk: new Walk(this.#source, place), keys };

@@ -1,7 +1,7 @@
-import type { ControlPlane } from '../../protocol/plane.js';
-import { StoreAway } from '../../store/store.js';
+import type { ControlPlane } from '../../core/control-plane.js';
+import { StoreUnavailable } from '../../store/store.js';
 import type { Facts } from '../metrics.js';
-import { json, type Reply, STORE_AWAY } from '../reply.js';
+import { json, type Reply, STORE_UNAVAILABLE } from '../reply.js';
 import { Busiest } from './busiest.js';
 import { readFiles } from './files.js';
 import { busiestConnections, largestChannels, summary } from './overview.js';
@@ -34,7 +34,7 @@ export class Dashboard {
     try {
       return route && json(200, await route(query));
     } catch (error) {
-      if (error instanceof StoreAway) return STORE_AWAY;
+      if (error instanceof StoreUnavailable) return STORE_UNAVAILABLE;
       throw error;
     }
   }

@@ -1,5 +1,5 @@
-import { type Instant, nanosOf } from '../../clock.js';
-import { escapeBytes } from '../../escape.js';
+import { type Instant, nanosOf } from '../../base/clock.js';
+import { escapeBytes } from '../../base/escape.js';
 import type { Rows } from '../../store/rows.js';
 import { Kind, NEVER, Row } from '../../store/store.js';
 

@@ -1,10 +1,10 @@
-import { escapeBytes } from '../../escape.js';
-import type { ControlPlane } from '../../protocol/plane.js';
-import { Decision } from '../../server/meter.js';
-import { VERSION } from '../../version.js';
+import { escapeBytes } from '../../base/escape.js';
+import type { ControlPlane } from '../../core/control-plane.js';
+import { Decision } from '../../core/meter.js';
+import { VERSION } from '../../base/version.js';
 import type { Facts } from '../metrics.js';
 
-const MOST_ROWS = 50;
+const MAX_ROWS = 50;
 
 export async function summary(plane: ControlPlane, facts: Facts): Promise<object> {
   const { store, clock, meter, connections } = plane;
@@ -64,9 +64,9 @@ export function largestChannels({ channels, connections }: ControlPlane): object
 function largest<T>(items: readonly T[], sizeOf: (item: T) => number): T[] {
   const kept: T[] = [];
   let floor = -1;
-  const trim = (): T[] => kept.sort((a, b) => sizeOf(b) - sizeOf(a)).splice(MOST_ROWS);
+  const trim = (): T[] => kept.sort((a, b) => sizeOf(b) - sizeOf(a)).splice(MAX_ROWS);
   for (const item of items) {
-    if (sizeOf(item) > floor && kept.push(item) === 4 * MOST_ROWS) floor = sizeOf(trim()[0]);
+    if (sizeOf(item) > floor && kept.push(item) === 4 * MAX_ROWS) floor = sizeOf(trim()[0]);
   }
   trim();
   return kept;

@@ -1,4 +1,4 @@
-import { unescapeBytes } from '../../escape.js';
+import { unescapeBytes } from '../../base/escape.js';
 import type { Rows } from '../../store/rows.js';
 import { Row } from '../../store/store.js';
 import { type Key, keyOf } from './key.js';
@@ -10,8 +10,8 @@ interface Search {
   askedAt: number;
 }
 
-const MOST_KEYS = 100;
-const MOST_SEARCHES = 16;
+const MAX_KEYS = 100;
+const MAX_SEARCHES = 16;
 /** A search that nobody has asked about for this long starts again, since what it found is out of date. */
 const FORGOTTEN_AFTER_MS = 5000;
 
@@ -34,8 +34,8 @@ export class Searches {
       throw error;
     }
     return {
-      keys: keys.slice(0, MOST_KEYS).sort((a, b) => (a.key < b.key ? -1 : 1)),
-      more: keys.length > MOST_KEYS,
+      keys: keys.slice(0, MAX_KEYS).sort((a, b) => (a.key < b.key ? -1 : 1)),
+      more: keys.length > MAX_KEYS,
       done: walk.done,
       progress: walk.progress,
     };
@@ -54,7 +54,7 @@ export class Searches {
     this.#byPrefix.delete(prefix);
     this.#byPrefix.set(prefix, search);
     for (const [oldest, { walk }] of this.#byPrefix) {
-      if (this.#byPrefix.size <= MOST_SEARCHES) break;
+      if (this.#byPrefix.size <= MAX_SEARCHES) break;
       walk.halt();
       this.#byPrefix.delete(oldest);
     }
@@ -67,7 +67,7 @@ export class Searches {
     const keys: Key[] = [];
     const walk = new Walk(this.#source, (rows, row) => {
       if (startsWith(rows, row, prefix)) keys.push(keyOf(rows, row, this.#source.clock));
-      return keys.length <= MOST_KEYS;
+      return keys.length <= MAX_KEYS;
     });
     return { walk, keys, askedAt: 0 };
   }

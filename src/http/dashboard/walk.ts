@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { setImmediate as nextPass } from 'node:timers/promises';
-import type { ControlPlane } from '../../protocol/plane.js';
+import type { ControlPlane } from '../../core/control-plane.js';
 import { Rows } from '../../store/rows.js';
 import { Row, type Scan } from '../../store/store.js';
 

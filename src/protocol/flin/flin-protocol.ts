@@ -1,11 +1,11 @@
-import type { Connection } from '../../server/connection.js';
-import type { Refusals } from '../../server/refusals.js';
+import type { Connection } from '../../core/connection.js';
+import type { Refusals } from '../../core/refusals.js';
 import { type Batch, Field, Op, Status } from '../../store/batch.js';
 import type { Writer } from '../../streams/writer.js';
 import { lengthAt } from '../big-endian.js';
 import { causeOf, oversized, OVERSIZED_TEXT } from '../faults.js';
-import type { ControlPlane } from '../plane.js';
-import type { Protocol, Refusal } from '../protocol.js';
+import type { ControlPlane } from '../../core/control-plane.js';
+import type { Protocol, Refusal } from '../../core/protocol.js';
 import { COMMANDS, decodeRequest, HEADER_SIZE } from './requests.js';
 
 const enum Reply {

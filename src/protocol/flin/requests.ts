@@ -1,4 +1,4 @@
-import { type Batch, Field, MOST_IN_GROUP, Op } from '../../store/batch.js';
+import { type Batch, Field, MAX_GROUP_SIZE, Op } from '../../store/batch.js';
 import { lengthAt, uint16At } from '../big-endian.js';
 import { addPlace, addToGroup, Fault } from '../faults.js';
 
@@ -35,13 +35,13 @@ const TAGS = Uint8Array.from({ length: 256 }, (_, code) =>
 );
 
 /** Adds the operations of one whole frame, or else one that holds its place. */
-export function decodeRequest(batch: Batch, frame: number, end: number, mostReplyBytes: number): void {
+export function decodeRequest(batch: Batch, frame: number, end: number, maxReplyBytes: number): void {
   const tag = TAGS[batch.bytes[frame]];
   const first = batch.end;
   const fault = tag === 0 ? Fault.UnknownRequest : addOperations(batch, tag, frame, end);
   if (fault !== Fault.None) batch.end = first;
   if (batch.end === first) addPlace(batch, tag, frame, fault);
-  else batch.words[first + Field.MostBytes] = mostReplyBytes;
+  else batch.words[first + Field.MaxBytes] = maxReplyBytes;
 }
 
 function addOperations(batch: Batch, tag: number, frame: number, end: number): Fault {
@@ -52,7 +52,7 @@ function addOperations(batch: Batch, tag: number, frame: number, end: number): F
   if (many) {
     if (end - next < 2) return Fault.Lengths;
     count = uint16At(bytes, next);
-    if (count > MOST_IN_GROUP) return Fault.TooManyKeys;
+    if (count > MAX_GROUP_SIZE) return Fault.TooManyKeys;
     next += 2;
   }
   for (let i = 0; i < count; i++) {

@@ -1,9 +1,9 @@
-import type { Clock } from '../../clock.js';
+import type { Clock } from '../../base/clock.js';
 import { Batch, Field, Op, Status } from '../../store/batch.js';
 import { Rows } from '../../store/rows.js';
-import { Kind, Row, type Store, StoreAway } from '../../store/store.js';
+import { Kind, Row, type Store, StoreUnavailable } from '../../store/store.js';
 import { addToGroup } from '../faults.js';
-import { settled, type Task } from '../protocol.js';
+import { settled, type Task } from '../../core/protocol.js';
 
 /** Batches are large, and a client can send Clear after Clear. */
 const spare: Batch[] = [];
@@ -13,7 +13,7 @@ export function* clearBuffers(store: Store, clock: Clock): Task<boolean> {
   try {
     return yield* removeAll(store, clock);
   } catch (error) {
-    if (error instanceof StoreAway) return false;
+    if (error instanceof StoreUnavailable) return false;
     throw error;
   }
 }

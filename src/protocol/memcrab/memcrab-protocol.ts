@@ -1,10 +1,10 @@
-import type { Connection } from '../../server/connection.js';
+import type { Connection } from '../../core/connection.js';
 import { type Batch, Field, Status } from '../../store/batch.js';
 import type { Writer } from '../../streams/writer.js';
 import { lengthAt, uint16At } from '../big-endian.js';
 import { causeOf, oversized, OVERSIZED_TEXT } from '../faults.js';
-import type { ControlPlane } from '../plane.js';
-import { type Protocol, Refusal, type Task } from '../protocol.js';
+import type { ControlPlane } from '../../core/control-plane.js';
+import { type Protocol, Refusal, type Task } from '../../core/protocol.js';
 import { clearBuffers } from './clear.js';
 import { decodeRequest, HEADER_SIZE, NAMES, Request } from './requests.js';
 

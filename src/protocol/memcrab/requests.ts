@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { type Batch, Field, LONGEST_BUFFER_KEY, Op, Unit } from '../../store/batch.js';
+import { type Batch, Field, MAX_BUFFER_KEY_BYTES, Op, Unit } from '../../store/batch.js';
 import { int32At, lengthAt } from '../big-endian.js';
 import { addPlace, addToGroup, Fault } from '../faults.js';
 
@@ -53,7 +53,7 @@ function addSet(batch: Batch, frame: number, end: number): Fault {
 }
 
 function faultInKey(bytes: Buffer, start: number, end: number): Fault {
-  if (end - start > LONGEST_BUFFER_KEY) return Fault.KeyTooLong;
+  if (end - start > MAX_BUFFER_KEY_BYTES) return Fault.KeyTooLong;
   // ASCII needs no view to be made.
   let at = start;
   while (at < end && bytes[at] < 0x80) at++;

@@ -1,10 +1,10 @@
 import type { Token } from '../../access/token.js';
-import type { Connection } from '../../server/connection.js';
-import type { Tally } from '../../server/meter.js';
-import { StoreAway } from '../../store/store.js';
+import type { Connection } from '../../core/connection.js';
+import type { Tally } from '../../core/meter.js';
+import { StoreUnavailable } from '../../store/store.js';
 import type { Writer } from '../../streams/writer.js';
-import { type ControlPlane, UNAVAILABLE } from '../plane.js';
-import { Refusal, type Task } from '../protocol.js';
+import { type ControlPlane, UNAVAILABLE } from '../../core/control-plane.js';
+import { Refusal, type Task } from '../../core/protocol.js';
 import { ID_SIZE, Reply, Type, type ValueSize } from './commands.js';
 import type { Dialect } from './dialects.js';
 import { Events } from './events.js';
@@ -30,7 +30,7 @@ export class Control {
   readonly #dialect: Dialect;
   readonly #valueSize: ValueSize;
   readonly #token: Token | undefined;
-  readonly #mostSubscriptions: number;
+  readonly #maxSubscriptions: number;
   readonly #out: Writer;
   readonly #plane: ControlPlane;
   readonly #requests: Tally;
@@ -41,7 +41,7 @@ export class Control {
     const { dialect, valueSize } = settings;
     this.#token = settings.token;
     // The two that a connection starts with are not counted.
-    this.#mostSubscriptions = settings.maxSubscriptions + (dialect.subscribesAtStart ? 2 : 0);
+    this.#maxSubscriptions = settings.maxSubscriptions + (dialect.subscribesAtStart ? 2 : 0);
     this.#dialect = dialect;
     this.#valueSize = valueSize;
     this.#out = out;
@@ -152,7 +152,7 @@ export class Control {
 
   #subscribe(connection: Connection, name: string): boolean {
     const { channels, clock, refusals } = this.#plane;
-    if (connection.subscriptions.size >= this.#mostSubscriptions) {
+    if (connection.subscriptions.size >= this.#maxSubscriptions) {
       const channel = channels.named(name);
       if (channel === undefined || !connection.subscriptions.has(channel)) {
         refusals.report(TOO_MANY_SUBSCRIPTIONS, connection);
@@ -171,7 +171,7 @@ export class Control {
       yield* reply;
     } catch (error) {
       const silent = this.#dialect.alwaysStatus && connection.bytesWritten === bytesWritten;
-      if (!(error instanceof StoreAway && silent)) throw error;
+      if (!(error instanceof StoreUnavailable && silent)) throw error;
       this.#plane.refusals.report(UNAVAILABLE.refusal, connection);
       this.#status(false);
     }

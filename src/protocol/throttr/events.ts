@@ -1,10 +1,10 @@
-import type { Channel } from '../../server/channels.js';
-import type { Connection } from '../../server/connection.js';
+import type { Channel } from '../../core/channels.js';
+import type { Connection } from '../../core/connection.js';
 import { Status } from '../../store/batch.js';
 import type { Relay } from '../../store/relay.js';
 import type { Writer } from '../../streams/writer.js';
-import { type ControlPlane, UNAVAILABLE } from '../plane.js';
-import { Refusal, settled, type Task } from '../protocol.js';
+import { type ControlPlane, UNAVAILABLE } from '../../core/control-plane.js';
+import { Refusal, settled, type Task } from '../../core/protocol.js';
 import { Reply, Type, type ValueSize } from './commands.js';
 import type { Dialect } from './dialects.js';
 

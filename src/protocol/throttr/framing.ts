@@ -1,4 +1,4 @@
-import { TOO_LARGE } from '../protocol.js';
+import { TOO_LARGE } from '../../core/protocol.js';
 import { COMMANDS, ID_SIZE, type Part, Type, type ValueSize } from './commands.js';
 import type { Dialect } from './dialects.js';
 

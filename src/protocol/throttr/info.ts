@@ -1,8 +1,8 @@
-import { Traffic, type Tally } from '../../server/meter.js';
+import { Traffic, type Tally } from '../../core/meter.js';
 import type { Writer } from '../../streams/writer.js';
-import { VERSION } from '../../version.js';
-import type { ControlPlane } from '../plane.js';
-import { settled, type Task } from '../protocol.js';
+import { VERSION } from '../../base/version.js';
+import type { ControlPlane } from '../../core/control-plane.js';
+import { settled, type Task } from '../../core/protocol.js';
 import { INFO_ORDER, Reply, type ValueSize } from './commands.js';
 import type { Dialect } from './dialects.js';
 

@@ -1,4 +1,4 @@
-import { type Batch, Field, MOST_RULES, Op, Status } from '../../store/batch.js';
+import { type Batch, Field, MAX_RULES, Op, Status } from '../../store/batch.js';
 import type { Writer } from '../../streams/writer.js';
 import { slotOf, Type } from './commands.js';
 import { lowWord } from './framing.js';
@@ -23,7 +23,7 @@ export function limitSize(bytes: Buffer, frame: number, end: number): number {
 export function decodeLimit(batch: Batch, frame: number): void {
   const { bytes, words } = batch;
   const count = bytes[frame + 1];
-  if (count === 0 || count > MOST_RULES) {
+  if (count === 0 || count > MAX_RULES) {
     batch.add(Op.None, frame, 0, LIMIT_SLOT, frame);
     return;
   }

@@ -1,10 +1,10 @@
-import type { Clock } from '../../clock.js';
-import type { Channel } from '../../server/channels.js';
-import type { Connection } from '../../server/connection.js';
+import type { Clock } from '../../base/clock.js';
+import type { Channel } from '../../core/channels.js';
+import type { Connection } from '../../core/connection.js';
 import { Rows } from '../../store/rows.js';
 import { ALWAYS_ONE_PART, Kind, Row, type Store } from '../../store/store.js';
 import type { Writer } from '../../streams/writer.js';
-import { settled, type Task } from '../protocol.js';
+import { settled, type Task } from '../../core/protocol.js';
 import { CONNECTION_ORDER, Reply, type ValueSize } from './commands.js';
 import type { Dialect } from './dialects.js';
 

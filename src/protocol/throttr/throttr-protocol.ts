@@ -1,10 +1,10 @@
-import type { Connection } from '../../server/connection.js';
-import { Decision, type Tally } from '../../server/meter.js';
-import type { Refusals } from '../../server/refusals.js';
+import type { Connection } from '../../core/connection.js';
+import { Decision, type Tally } from '../../core/meter.js';
+import type { Refusals } from '../../core/refusals.js';
 import { type Batch, Field, isUnit, Op, Status } from '../../store/batch.js';
 import type { Writer } from '../../streams/writer.js';
-import { type ControlPlane, STORE_REFUSALS } from '../plane.js';
-import { Refusal, type Protocol, type Task } from '../protocol.js';
+import { type ControlPlane, STORE_REFUSALS } from '../../core/control-plane.js';
+import { Refusal, type Protocol, type Task } from '../../core/protocol.js';
 import { COMMANDS, Reply, slotOf, Type, type ValueSize } from './commands.js';
 import { Control, type ThrottrSettings } from './control.js';
 import { Framing, highWord, lowWord } from './framing.js';

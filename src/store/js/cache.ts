@@ -1,17 +1,17 @@
-import type { Instant } from '../../clock.js';
+import type { Instant } from '../../base/clock.js';
 import {
   type Batch,
   Field,
-  LONGEST_BUFFER_KEY,
-  LONGEST_NUMBER,
-  MOST_IN_GROUP,
+  MAX_BUFFER_KEY_BYTES,
+  MAX_NUMBER_BYTES,
+  MAX_GROUP_SIZE,
   Status,
   Unit,
 } from '../batch.js';
 import { Kind } from '../store.js';
 import { copyIfLarge } from './large-values.js';
 import { costOf, minuteOf, type RecordView, recordSize, Use } from './record.js';
-import type { Room } from './room.js';
+import type { MemoryLimit } from './memory-limit.js';
 import { SEGMENT_SHIFT, SEGMENTS, type Table } from './table.js';
 import { getBigUint64, putBigUint64 } from './uint64.js';
 
@@ -21,30 +21,30 @@ const NEVER: Instant = { seconds: Infinity, nanos: 0 };
 export class Cache {
   readonly #table: Table;
   readonly #record: RecordView;
-  readonly #room: Room;
+  readonly #memory: MemoryLimit;
   /** Of the keys of the current group. */
-  readonly #hashes = new Int32Array(MOST_IN_GROUP);
+  readonly #hashes = new Int32Array(MAX_GROUP_SIZE);
   /** By segment, what the current group adds. */
   readonly #sizes = new Float64Array(SEGMENTS);
   readonly #counts = new Int32Array(SEGMENTS);
   readonly #large: (Buffer | undefined)[] = [];
-  readonly #digits = Buffer.alloc(LONGEST_NUMBER);
+  readonly #digits = Buffer.alloc(MAX_NUMBER_BYTES);
 
-  constructor(table: Table, room: Room) {
+  constructor(table: Table, memory: MemoryLimit) {
     this.#table = table;
     this.#record = table.record;
-    this.#room = room;
+    this.#memory = memory;
   }
 
   count(batch: Batch, at: number, now: Instant): Status {
     const { words } = batch;
     const digits = this.#digits;
     const keySize = words[at + Field.KeySize];
-    if (keySize > LONGEST_BUFFER_KEY) return Status.OutOfRange;
+    if (keySize > MAX_BUFFER_KEY_BYTES) return Status.OutOfRange;
     const found = this.#lookUp(batch, at, 0, now);
     if (found && this.#record.kind !== Kind.Buffer) return Status.Conflict;
     const oldSize = found ? this.#record.valueSize : 0;
-    if (oldSize > LONGEST_NUMBER) return Status.OutOfRange;
+    if (oldSize > MAX_NUMBER_BYTES) return Status.OutOfRange;
     if (found) this.#table.copyValue(digits, 0);
     const text = found ? digits.toString('latin1', 0, oldSize) : '0';
     if (!/^[+-]?\d+$/.test(text)) return Status.OutOfRange;
@@ -55,7 +55,7 @@ export class Cache {
     const size = digits.write(String(sum), 'latin1');
     const oldCost = found ? costOf(keySize, oldSize) : 0;
     if (found) this.#table.touch();
-    if (!this.#room.afford(costOf(keySize, size) - oldCost, oldCost, now)) return Status.NoRoom;
+    if (!this.#memory.makeRoom(costOf(keySize, size) - oldCost, oldCost, now)) return Status.NoRoom;
     this.#write(this.#find(batch, at, 0, now), digits, 0, size, undefined, now);
     if (!found) this.#keepForEver();
     putBigUint64(words, at + Field.Amount, sum);
@@ -66,10 +66,10 @@ export class Cache {
     const { words, bytes } = batch;
     const count = words[from + Field.Group];
     for (let i = 0; i < count; i++) {
-      if (words[from + i * Field.Stride + Field.KeySize] > LONGEST_BUFFER_KEY) return Status.OutOfRange;
+      if (words[from + i * Field.Stride + Field.KeySize] > MAX_BUFFER_KEY_BYTES) return Status.OutOfRange;
     }
     if (this.#anyCounter(batch, from, now)) return Status.Conflict;
-    if (!this.#affordAll(batch, from, now)) return Status.NoRoom;
+    if (!this.#makeRoomForAll(batch, from, now)) return Status.NoRoom;
     try {
       this.#reserveAll(batch, from);
       for (let i = 0, at = from; i < count; i++, at += Field.Stride) {
@@ -135,7 +135,7 @@ export class Cache {
   }
 
   /** Takes no credit for values that shrink, since a key may come twice. */
-  #affordAll(batch: Batch, from: number, now: Instant): boolean {
+  #makeRoomForAll(batch: Batch, from: number, now: Instant): boolean {
     const { words } = batch;
     let growth = 0;
     let spared = 0;
@@ -146,7 +146,7 @@ export class Cache {
       growth += Math.max(costOf(keySize, words[at + Field.ValueSize]) - oldCost, 0);
       spared += oldCost;
     }
-    return this.#room.afford(growth, spared, now);
+    return this.#memory.makeRoom(growth, spared, now);
   }
 
   /** Allocates all that the writes could need, so that none of them can fail. */

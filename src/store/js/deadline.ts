@@ -1,4 +1,4 @@
-import type { Instant } from '../../clock.js';
+import type { Instant } from '../../base/clock.js';
 import { Unit } from '../batch.js';
 import { getBigUint64, HIGH_WORD, putBigUint64, putUint64 } from './uint64.js';
 

@@ -1,4 +1,4 @@
-import type { Instant } from '../../clock.js';
+import type { Instant } from '../../base/clock.js';
 import { roughly } from './deadline.js';
 import type { Segment } from './segment.js';
 

@@ -1,4 +1,4 @@
-import type { Instant } from '../../clock.js';
+import type { Instant } from '../../base/clock.js';
 import type { Batch } from '../batch.js';
 import type { Scan, Store, StoreOptions, Totals } from '../store.js';
 import { Operations } from './operations.js';

@@ -1,7 +1,7 @@
-import { LARGEST_INLINE_VALUE } from './record.js';
+import { MAX_INLINE_VALUE_BYTES } from './record.js';
 
 export function copyIfLarge(value: Buffer, at: number, size: number): Buffer | undefined {
-  if (size <= LARGEST_INLINE_VALUE) return undefined;
+  if (size <= MAX_INLINE_VALUE_BYTES) return undefined;
   const copy = Buffer.allocUnsafeSlow(size);
   value.copy(copy, 0, at, at + size);
   return copy;

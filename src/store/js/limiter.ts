@@ -1,9 +1,9 @@
-import type { Instant } from '../../clock.js';
-import { Algorithm, type Batch, Field, MOST_RULES, Status, Unit } from '../batch.js';
+import type { Instant } from '../../base/clock.js';
+import { Algorithm, type Batch, Field, MAX_RULES, Status, Unit } from '../batch.js';
 import { isZero, wellFormedRules } from '../rules.js';
 import { Kind } from '../store.js';
 import { costOf, minuteOf, Use } from './record.js';
-import type { Room } from './room.js';
+import type { MemoryLimit } from './memory-limit.js';
 import type { Table } from './table.js';
 import { Figure, Verdict } from './verdict.js';
 
@@ -18,12 +18,12 @@ class Plan extends Verdict {
 /** Decides a group of rules, and charges all of them or none. */
 export class Limiter {
   readonly #table: Table;
-  readonly #room: Room;
-  readonly #plans = Array.from({ length: MOST_RULES }, () => new Plan());
+  readonly #memory: MemoryLimit;
+  readonly #plans = Array.from({ length: MAX_RULES }, () => new Plan());
 
-  constructor(table: Table, room: Room) {
+  constructor(table: Table, memory: MemoryLimit) {
     this.#table = table;
-    this.#room = room;
+    this.#memory = memory;
   }
 
   /** Writes the results but for the status. A RangeError means that there was no room, and nothing changed. */
@@ -50,7 +50,7 @@ export class Limiter {
       reachable &&= plan.reachable;
     }
     if (allowed && !reachable) return Status.OutOfRange;
-    if (allowed && !this.#room.afford(cost, 0, now)) return Status.NoRoom;
+    if (allowed && !this.#memory.makeRoom(cost, 0, now)) return Status.NoRoom;
     if (allowed) this.#charge(batch, count, now);
 
     const standing = allowed ? Figure.After : Figure.Before;

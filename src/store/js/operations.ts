@@ -1,11 +1,11 @@
-import type { Instant } from '../../clock.js';
+import type { Instant } from '../../base/clock.js';
 import {
   type Batch,
   Field,
   inGroup,
   isUnit,
-  LONGEST_BUFFER_KEY,
-  LONGEST_COUNTER_KEY,
+  MAX_BUFFER_KEY_BYTES,
+  MAX_COUNTER_KEY_BYTES,
   Op,
   Status,
 } from '../batch.js';
@@ -14,7 +14,7 @@ import { Cache } from './cache.js';
 import { Deadline } from './deadline.js';
 import { Limiter } from './limiter.js';
 import { costOf, minuteOf, type RecordView, Use } from './record.js';
-import { Room } from './room.js';
+import { MemoryLimit } from './memory-limit.js';
 import type { Table } from './table.js';
 import { HIGH_WORD, putUint64 } from './uint64.js';
 
@@ -29,7 +29,7 @@ type Outcome = Status | typeof PUT_OFF;
 export class Operations {
   readonly #table: Table;
   readonly #record: RecordView;
-  readonly #room: Room;
+  readonly #memory: MemoryLimit;
   readonly #cache: Cache;
   readonly #limiter: Limiter;
   readonly #deadline = new Deadline();
@@ -46,9 +46,9 @@ export class Operations {
     const { valueSize } = options;
     this.#table = table;
     this.#record = table.record;
-    this.#room = new Room(table, options);
-    this.#cache = new Cache(table, this.#room);
-    this.#limiter = new Limiter(table, this.#room);
+    this.#memory = new MemoryLimit(table, options);
+    this.#cache = new Cache(table, this.#memory);
+    this.#limiter = new Limiter(table, this.#memory);
     this.#largestLow = Math.min(2 ** (8 * valueSize), HIGH_WORD) - 1;
     this.#largestHigh = valueSize === 8 ? HIGH_WORD - 1 : 0;
   }
@@ -135,7 +135,7 @@ export class Operations {
     if (op === Op.SetAll) return cache.setAll(batch, at, now);
     if (op === Op.DeleteAll) return cache.deleteAll(batch, at, now);
     const size = cache.measure(batch, at, now);
-    if (size > batch.words[at + Field.MostBytes]) return Status.OutOfRange;
+    if (size > batch.words[at + Field.MaxBytes]) return Status.OutOfRange;
     if (!this.#valuesFit(batch, size, first)) return PUT_OFF;
     cache.copyAll(batch, at, this.#valuesEnd, now);
     this.#valuesEnd += size;
@@ -177,20 +177,20 @@ export class Operations {
     const record = this.#record;
     const keySize = words[at + Field.KeySize];
     const isBuffer = kind === Kind.Buffer;
-    if (keySize > (isBuffer ? LONGEST_BUFFER_KEY : LONGEST_COUNTER_KEY)) return Status.OutOfRange;
+    if (keySize > (isBuffer ? MAX_BUFFER_KEY_BYTES : MAX_COUNTER_KEY_BYTES)) return Status.OutOfRange;
     const valueSize = isBuffer ? words[at + Field.ValueSize] : 0;
     const cost = costOf(keySize, valueSize);
     if (this.#find(batch, at, now)) {
       if (words[at + Field.Op] !== Op.Set || record.kind !== Kind.Buffer) return Status.Conflict;
       const oldCost = costOf(keySize, record.valueSize);
       table.touch();
-      if (!this.#room.fits(cost - oldCost)) {
-        if (!this.#room.afford(cost - oldCost, oldCost, now)) return Status.NoRoom;
+      if (!this.#memory.fits(cost - oldCost)) {
+        if (!this.#memory.makeRoom(cost - oldCost, oldCost, now)) return Status.NoRoom;
         this.#find(batch, at, now);
       }
       table.replaceValue(bytes, words[at + Field.ValueAt], valueSize);
       record.count(Use.Write, minuteOf(now));
-    } else if (!this.#room.afford(cost, 0, now)) {
+    } else if (!this.#memory.makeRoom(cost, 0, now)) {
       return Status.NoRoom;
     } else if (isBuffer) {
       table.addBuffer(bytes, words[at + Field.ValueAt], valueSize);

@@ -1,4 +1,4 @@
-import type { Instant } from '../../clock.js';
+import type { Instant } from '../../base/clock.js';
 import type { Unit } from '../batch.js';
 import { Kind } from '../store.js';
 import { type Deadline, roughly } from './deadline.js';
@@ -41,15 +41,15 @@ export const enum Use {
 }
 
 /** A larger value has a buffer of its own, so that compaction never copies it. */
-export const LARGEST_INLINE_VALUE = 1024;
+export const MAX_INLINE_VALUE_BYTES = 1024;
 
 export function recordSize(keySize: number, valueSize: number): number {
-  return (Header.Key + keySize + (valueSize > LARGEST_INLINE_VALUE ? 0 : valueSize) + 3) & ~3;
+  return (Header.Key + keySize + (valueSize > MAX_INLINE_VALUE_BYTES ? 0 : valueSize) + 3) & ~3;
 }
 
 /** What a record counts against the memory limit. Its index and its heap's spare room take as much as it does. */
 export function costOf(keySize: number, valueSize: number): number {
-  return 2 * recordSize(keySize, valueSize) + (valueSize > LARGEST_INLINE_VALUE ? valueSize : 0);
+  return 2 * recordSize(keySize, valueSize) + (valueSize > MAX_INLINE_VALUE_BYTES ? valueSize : 0);
 }
 
 export function minuteOf(now: Instant): number {

@@ -1,4 +1,4 @@
-import type { Instant } from '../../clock.js';
+import type { Instant } from '../../base/clock.js';
 import { Kind, partsFor, Row, type Scan } from '../store.js';
 import { copyBytes } from './copy.js';
 import { Deadline } from './deadline.js';

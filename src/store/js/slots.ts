@@ -2,7 +2,7 @@
 export const NOWHERE = -1;
 
 /** With 16 slots the array is a cache line or two. */
-const FEWEST_SLOTS = 16;
+const MIN_SLOTS = 16;
 
 /** An index from hashes to heap offsets: open addressing with linear probing, and no tombstones. */
 export class Slots {
@@ -12,7 +12,7 @@ export class Slots {
 
   /** The number of slots, a power of two, that holds `records` without passing `load`. */
   static capacityFor(records: number, load: number): number {
-    let capacity = FEWEST_SLOTS;
+    let capacity = MIN_SLOTS;
     while (capacity * load < records) capacity *= 2;
     return capacity;
   }

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { Instant } from '../../clock.js';
+import type { Instant } from '../../base/clock.js';
 import { Kind, type Totals } from '../store.js';
 import { copyBytes } from './copy.js';
 import { roughly } from './deadline.js';
@@ -8,7 +8,7 @@ import { KeyHash } from './key-hash.js';
 import { copyIfLarge, LargeValues } from './large-values.js';
 import { Ledger } from './ledger.js';
 import { Recency } from './recency.js';
-import { LARGEST_INLINE_VALUE, recordSize, RecordView } from './record.js';
+import { MAX_INLINE_VALUE_BYTES, recordSize, RecordView } from './record.js';
 import { Segment } from './segment.js';
 import { NOWHERE } from './slots.js';
 
@@ -143,7 +143,7 @@ export class Table {
   copyValue(target: Buffer, to: number, heap: Buffer = this.#segment.bytes): void {
     const { record } = this;
     const size = record.valueSize;
-    if (size > LARGEST_INLINE_VALUE) target.set(this.#largeValues.get(record.amountHigh), to);
+    if (size > MAX_INLINE_VALUE_BYTES) target.set(this.#largeValues.get(record.amountHigh), to);
     else copyBytes(heap, record.valueAt, size, target, to);
   }
 
@@ -238,7 +238,7 @@ export class Table {
 
   /** Also strikes the record out of the ledger. */
   #dropValue(): void {
-    if (this.record.valueSize > LARGEST_INLINE_VALUE) this.#largeValues.remove(this.record.amountHigh);
+    if (this.record.valueSize > MAX_INLINE_VALUE_BYTES) this.#largeValues.remove(this.record.amountHigh);
     this.ledger.enter(this.record, -1);
   }
 

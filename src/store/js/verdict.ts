@@ -1,5 +1,5 @@
-import { type Instant, nanosOf } from '../../clock.js';
-import { Algorithm, Field, LONGEST_WINDOW_MS } from '../batch.js';
+import { type Instant, nanosOf } from '../../base/clock.js';
+import { Algorithm, Field, MAX_WINDOW_MS } from '../batch.js';
 import { Deadline } from './deadline.js';
 import type { RecordView } from './record.js';
 import { getBigUint64, getUint64, putBigUint64, putUint64 } from './uint64.js';
@@ -110,7 +110,7 @@ export class Verdict {
       if (after < 0n) retry = cost > limit ? -1n : wholeMs(span);
     } else {
       const burst = getBigUint64(rule, at + Field.Burst) || limit;
-      const token = least(windowMs, BigInt(LONGEST_WINDOW_MS)) * BigInt(MS);
+      const token = least(windowMs, BigInt(MAX_WINDOW_MS)) * BigInt(MS);
       const remaining = (owed: bigint): bigint => burst - least(divideUp(owed, token), burst);
       const debt = span * limit - least(amount, limit - 1n);
       this.#putBig(Figure.Before, remaining(debt), wholeMs(span));

@@ -1,5 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { StoreAway } from '../store.js';
+import { StoreUnavailable } from '../store.js';
 import { type Argument, type Link, Refused } from './link.js';
 import { APPLY, APPLY_WHEN_FULL } from './lua/library.js';
 import { lacksLibrary, type Shards } from './shards.js';
@@ -8,7 +8,7 @@ import { parseRedirect } from './topology.js';
 /** One command for the master of a slot. It has neither reply nor error while it is unanswered. */
 export class Call {
   reply: unknown = undefined;
-  error: StoreAway | undefined = undefined;
+  error: StoreUnavailable | undefined = undefined;
   /** Where it was last sent. */
   link: Link | undefined = undefined;
   /** Where an ASK sends it next. */
@@ -26,7 +26,7 @@ export class Call {
   }
 }
 
-const NO_OWNER = new StoreAway('no node of the cluster has the slot');
+const NO_OWNER = new StoreUnavailable('no node of the cluster has the slot');
 const TRY_AGAIN_MS = 10;
 /** A server that redirects in a circle is asked no faster than this. */
 const QUICK_ROUNDS = 3;
@@ -90,6 +90,6 @@ function remedy(shards: Shards, call: Call, remedies: Set<Promise<unknown>>): bo
 }
 
 /** An error from inside a script ends by naming it. */
-export function isFull({ message }: StoreAway): boolean {
+export function isFull({ message }: StoreUnavailable): boolean {
   return message.startsWith('OOM ') && !message.includes('script:');
 }

@@ -1,4 +1,4 @@
-import { type Instant, nanosOf } from '../../clock.js';
+import { type Instant, nanosOf } from '../../base/clock.js';
 import { NEVER, Row } from '../store.js';
 
 export const FORMAT = 1;

@@ -1,11 +1,11 @@
-import type { Instant } from '../../clock.js';
+import type { Instant } from '../../base/clock.js';
 import {
   type Batch,
   Field,
   inGroup,
   isUnit,
-  LONGEST_BUFFER_KEY,
-  LONGEST_COUNTER_KEY,
+  MAX_BUFFER_KEY_BYTES,
+  MAX_COUNTER_KEY_BYTES,
   Op,
   Status,
 } from '../batch.js';
@@ -33,7 +33,7 @@ export interface Job {
   readonly from: number;
   readonly to: number;
   /** What its values may take, if it reads any. */
-  readonly mostBytes: number | undefined;
+  readonly maxBytes: number | undefined;
   readonly parts: Part[];
   status: Status | undefined;
   /** A read that something else follows on one of its keys cannot be made again. */
@@ -58,8 +58,8 @@ export function jobsOf(batch: Batch, start: number, keyspace: Keyspace, time: In
     const op: Op = words[from + Field.Op];
     to = from + (inGroup(op) ? words[from + Field.Group] : 1) * Field.Stride;
     if (op === Op.None) continue;
-    const mostBytes = op === Op.Get ? ANY_SIZE : op === Op.GetAll ? words[from + Field.MostBytes] : undefined;
-    const job: Job = { op, from, to, mostBytes, parts: [], status: undefined, repeatable: true };
+    const maxBytes = op === Op.Get ? ANY_SIZE : op === Op.GetAll ? words[from + Field.MaxBytes] : undefined;
+    const job: Job = { op, from, to, maxBytes, parts: [], status: undefined, repeatable: true };
     if (wellFormed(batch, job)) addParts(batch, job, keyspace, time);
     else job.status = Status.OutOfRange;
     jobs.push(job);
@@ -75,7 +75,7 @@ function wellFormed(batch: Batch, { op, from, to }: Job): boolean {
     if (!isUnit(words[from + Field.Unit])) return false;
   } else if (op !== Op.Count && op !== Op.SetAll) return true;
   for (let at = from; at < to; at += Field.Stride) {
-    if (words[at + Field.KeySize] > (op === Op.Insert ? LONGEST_COUNTER_KEY : LONGEST_BUFFER_KEY))
+    if (words[at + Field.KeySize] > (op === Op.Insert ? MAX_COUNTER_KEY_BYTES : MAX_BUFFER_KEY_BYTES))
       return false;
   }
   return true;
@@ -83,7 +83,7 @@ function wellFormed(batch: Batch, { op, from, to }: Job): boolean {
 
 function addParts({ words, bytes }: Batch, job: Job, keyspace: Keyspace, time: Instant | undefined): void {
   const { shards, prefix, valueSize } = keyspace;
-  const { op, from, to, mostBytes } = job;
+  const { op, from, to, maxBytes } = job;
   const slice = (at: number, size: number): Buffer => bytes.subarray(words[at], words[at] + words[size]);
   const bySlot = new Map<number, { members: number[]; keys: Buffer[] }>();
   for (let at = from; at < to; at += Field.Stride) {
@@ -94,13 +94,13 @@ function addParts({ words, bytes }: Batch, job: Job, keyspace: Keyspace, time: I
     together?.members.push(at);
     together?.keys.push(key);
   }
-  if (bySlot.size > 1 && op !== Op.GetAll) return void (job.status = Status.Scattered);
+  if (bySlot.size > 1 && op !== Op.GetAll) return void (job.status = Status.CrossSlot);
 
   const writesValues = op === Op.Set || op === Op.Add || op === Op.SetAll;
   for (const [slot, { members, keys }] of bySlot) {
     const request = encodeRequest(words, from, op === Op.Limit ? keys.length : 1, valueSize, time);
-    if (mostBytes !== undefined)
-      request.writeUInt32LE(Math.min(mostBytes, keys.length * UNASKED_BYTES), Request.MostBytes);
+    if (maxBytes !== undefined)
+      request.writeUInt32LE(Math.min(maxBytes, keys.length * UNASKED_BYTES), Request.MaxBytes);
     const values = writesValues
       ? members.map((at) => Buffer.from(slice(at + Field.ValueAt, at + Field.ValueSize)))
       : [];

@@ -5,21 +5,21 @@ import { Request } from './request.js';
 import type { Shards } from './shards.js';
 
 const BYTES_PER_PIPELINE = 4 * 1024 * 1024;
-const MOST_BYTES_HELD = 512 * 1024 * 1024;
+const MAX_BYTES_HELD = 512 * 1024 * 1024;
 
 /** Lets the reads that cannot be repeated bring large values at once, out of one allowance for the batch. */
 export function allowSingleReads(jobs: readonly Job[]): void {
-  if (jobs.every(({ mostBytes }) => mostBytes === undefined)) return;
+  if (jobs.every(({ maxBytes }) => maxBytes === undefined)) return;
   const usedLater = new Set<string>();
   for (const job of jobs.toReversed()) {
     const keys = job.parts.flatMap((part) => part.keys.map((key) => key.toString('latin1')));
-    if (job.mostBytes !== undefined) job.repeatable = !keys.some((key) => usedLater.has(key));
+    if (job.maxBytes !== undefined) job.repeatable = !keys.some((key) => usedLater.has(key));
     else for (const key of keys) usedLater.add(key);
   }
   const single = jobs.filter(({ repeatable }) => !repeatable);
-  for (const { parts, mostBytes = 0 } of single) {
-    const share = Math.min(mostBytes, Math.floor(MOST_BYTES_HELD / single.length));
-    for (const { request } of parts) request.writeUInt32LE(share, Request.MostBytes);
+  for (const { parts, maxBytes = 0 } of single) {
+    const share = Math.min(maxBytes, Math.floor(MAX_BYTES_HELD / single.length));
+    for (const { request } of parts) request.writeUInt32LE(share, Request.MaxBytes);
   }
 }
 
@@ -37,12 +37,12 @@ export class LargeReads {
     let pipeline: Part[] = [];
     let bytes = 0;
     for (const job of jobs) {
-      if (job.mostBytes === undefined || isLate() || !this.#admit(job, job.mostBytes)) continue;
+      if (job.maxBytes === undefined || isLate() || !this.#admit(job, job.maxBytes)) continue;
       const parts = job.parts.filter(isDeferred).map((part) => [part, part.reply as number] as const);
       for (const [part] of parts) part.reply = undefined;
       for (const [part, size] of parts) {
         bytes += size;
-        part.request.writeUInt32LE(job.mostBytes, Request.MostBytes);
+        part.request.writeUInt32LE(job.maxBytes, Request.MaxBytes);
         pipeline.push(part);
         if (bytes < BYTES_PER_PIPELINE) continue;
         await dispatch(this.#shards, pipeline, isLate);
@@ -60,10 +60,10 @@ export class LargeReads {
     }
   }
 
-  #admit(job: Job, mostBytes: number): boolean {
+  #admit(job: Job, maxBytes: number): boolean {
     const size = job.parts.filter(isDeferred).reduce((sum, { reply }) => sum + (reply as number), 0);
-    if (size > mostBytes) job.status = Status.OutOfRange;
-    else if (size > 0 && (!job.repeatable || this.#heldBytes + size > MOST_BYTES_HELD))
+    if (size > maxBytes) job.status = Status.OutOfRange;
+    else if (size > 0 && (!job.repeatable || this.#heldBytes + size > MAX_BYTES_HELD))
       job.status = Status.NoRoom;
     if (size === 0 || job.status !== undefined) return false;
     this.#held.set(job, size);

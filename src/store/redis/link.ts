@@ -1,10 +1,10 @@
 import { isIP } from 'node:net';
 import { Redis } from 'ioredis';
 import type { Endpoint, RedisUrl } from '../../config/redis-url.js';
-import { messageOf } from '../../errors.js';
-import type { Logger } from '../../log.js';
-import { formatAddress } from '../../server/connection.js';
-import { StoreAway } from '../store.js';
+import { messageOf } from '../../base/errors.js';
+import type { Logger } from '../../base/log.js';
+import { formatAddress } from '../../core/connection.js';
+import { StoreUnavailable } from '../store.js';
 import { setAlarm } from './alarm.js';
 
 export type Argument = Buffer | string;
@@ -27,7 +27,7 @@ export interface Duty {
 }
 
 /** Redis's own answer that it did not carry a command out, or not to its end. */
-export class Refused extends StoreAway {}
+export class Refused extends StoreUnavailable {}
 
 /** Whatever ioredis would queue, send again or reconnect by itself is off: a charge goes out once. */
 const PLAIN = {
@@ -44,7 +44,7 @@ const PLAIN = {
 } as const;
 
 /** Looking up a name and a TLS handshake get at least this long. */
-const LEAST_CONNECT_MS = 2000;
+const MIN_CONNECT_MS = 2000;
 
 /** The connection to one server. While it is down, calls fail at once. A late reply takes it down. */
 export class Link {
@@ -54,7 +54,7 @@ export class Link {
   /** Goes up whenever the server may have forgotten this link's subscriptions. */
   epoch = 0;
   /** Why it is not ready. */
-  away: StoreAway;
+  away: StoreUnavailable;
   readonly #dial: Dial;
   readonly #duty: Duty;
   #redis: Redis | undefined;
@@ -68,7 +68,7 @@ export class Link {
   constructor(endpoint: Endpoint, dial: Dial, duty: Duty) {
     this.endpoint = endpoint;
     this.address = formatAddress(endpoint.host, endpoint.port);
-    this.away = new StoreAway(`${this.address}: not connected yet`);
+    this.away = new StoreUnavailable(`${this.address}: not connected yet`);
     this.#dial = dial;
     this.#duty = duty;
   }
@@ -83,7 +83,7 @@ export class Link {
     return (this.#checking ??= this.#check().finally(() => (this.#checking = undefined)));
   }
 
-  /** Rejects with `StoreAway`. */
+  /** Rejects with `StoreUnavailable`. */
   call(name: string, ...rest: Argument[]): Promise<unknown> {
     return new Promise((resolve, reject) => {
       void this.send(name, rest, (error, reply) => (error ? reject(error) : resolve(reply)));
@@ -93,7 +93,7 @@ export class Link {
   send(
     name: string,
     rest: Argument[],
-    done: (error: StoreAway | undefined, reply?: unknown) => void,
+    done: (error: StoreUnavailable | undefined, reply?: unknown) => void,
   ): Promise<void> {
     const redis = this.#redis;
     if (redis?.status !== 'ready') return Promise.resolve(done(this.away));
@@ -135,7 +135,7 @@ export class Link {
       ...PLAIN,
       ...this.endpoint,
       tls: url.tls ? { servername } : undefined,
-      connectTimeout: Math.max(timeoutMs, LEAST_CONNECT_MS),
+      connectTimeout: Math.max(timeoutMs, MIN_CONNECT_MS),
     });
     redis.on('error', (error) => this.#drop(redis, this.#wordsOf(error)));
     redis.on('close', () => this.#drop(redis, 'the connection was closed'));
@@ -178,7 +178,7 @@ export class Link {
     if (this.ready) this.#dial.log.error({ address: this.address, cause }, 'Lost a connection to Redis');
     this.#redis = undefined;
     this.ready = false;
-    this.away = new StoreAway(`${this.address}: ${cause}`);
+    this.away = new StoreUnavailable(`${this.address}: ${cause}`);
     redis.disconnect();
     redis.stream?.destroy();
   }

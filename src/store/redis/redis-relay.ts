@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { messageOf } from '../../errors.js';
+import { messageOf } from '../../base/errors.js';
 import { Status } from '../batch.js';
 import type { Relay } from '../relay.js';
 import { within } from './alarm.js';

@@ -1,5 +1,5 @@
-import type { Instant } from '../../clock.js';
-import { messageOf, ThrottrError } from '../../errors.js';
+import type { Instant } from '../../base/clock.js';
+import { messageOf, ThrottrError } from '../../base/errors.js';
 import { type Batch, Field, Op, Status } from '../batch.js';
 import type { Scan, Store, StoreOptions, Totals } from '../store.js';
 import { within } from './alarm.js';
@@ -10,7 +10,7 @@ import { type Dial, type Link, Refused } from './link.js';
 import { RedisRelay } from './redis-relay.js';
 import { writeResults } from './results.js';
 import { Shards } from './shards.js';
-import { infoField, Survey } from './survey.js';
+import { infoField, KeyspaceScanner } from './keyspace-scanner.js';
 
 export interface RedisOptions extends Dial, Pick<StoreOptions, 'valueSize'> {
   readonly keyPrefix: string;
@@ -26,7 +26,7 @@ export class RedisStore implements Store {
   readonly #shards: Shards;
   readonly #keyspace: Keyspace;
   readonly #largeReads: LargeReads;
-  readonly #survey: Survey;
+  readonly #scanner: KeyspaceScanner;
 
   static async open(options: RedisOptions): Promise<RedisStore> {
     const store = new RedisStore(options);
@@ -49,7 +49,7 @@ export class RedisStore implements Store {
     this.#shards = shards;
     this.#keyspace = { shards, prefix, valueSize: options.valueSize };
     this.#largeReads = new LargeReads(shards);
-    this.#survey = new Survey(this.#keyspace, options.time);
+    this.#scanner = new KeyspaceScanner(this.#keyspace, options.time);
     this.relay = new RedisRelay(shards, prefix);
   }
 
@@ -78,11 +78,11 @@ export class RedisStore implements Store {
   }
 
   totals(): Promise<Totals> {
-    return this.#survey.totals();
+    return this.#scanner.totals();
   }
 
   scan(): Promise<Scan> {
-    return this.#survey.scan();
+    return this.#scanner.scan();
   }
 
   /** Redis expires keys by itself. */

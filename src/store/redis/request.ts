@@ -1,4 +1,4 @@
-import type { Instant } from '../../clock.js';
+import type { Instant } from '../../base/clock.js';
 import { Field } from '../batch.js';
 
 /** Byte offsets in the first argument of a call of the library. Values follow as arguments of their own. */
@@ -11,7 +11,7 @@ export const enum Request {
   /** An operation's unit or algorithm in a byte, and then its words from `Field.Amount` on. A limit has one for each rule. */
   Operands = 14,
   /** A read whose values are larger does nothing, and answers with their size. */
-  MostBytes = 23,
+  MaxBytes = 23,
   OperandsSize = 33,
 }
 

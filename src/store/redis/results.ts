@@ -8,21 +8,21 @@ export function writeResults(batch: Batch, jobs: readonly Job[]): void {
   let valuesSize = 0;
   for (const job of jobs) {
     job.status ??= statusOf(job);
-    if (job.status !== Status.Ok || job.mostBytes === undefined) continue;
+    if (job.status !== Status.Ok || job.maxBytes === undefined) continue;
     const size = job.parts.flatMap(valuesOf).reduce((sum, value) => sum + value.length, 0);
-    if (size > job.mostBytes) job.status = Status.OutOfRange;
+    if (size > job.maxBytes) job.status = Status.OutOfRange;
     else valuesSize += size;
   }
   if (valuesSize > batch.values.length) batch.enlargeValues(valuesSize);
 
   const { words, values } = batch;
   let valuesEnd = 0;
-  for (const { op, from, to, parts, status, mostBytes } of jobs) {
+  for (const { op, from, to, parts, status, maxBytes } of jobs) {
     for (let at = from; at < to; at += Field.Stride) words[at + Field.Status] = status as Status;
     if (status !== Status.Ok && status !== Status.Denied) continue;
     for (const part of parts) {
       if (op !== Op.GetAll) writeFigures(words, op, part);
-      if (mostBytes === undefined) continue;
+      if (maxBytes === undefined) continue;
       for (const [i, value] of valuesOf(part).entries()) {
         words[part.members[i] + Field.ValueAt] = valuesEnd;
         words[part.members[i] + Field.ValueSize] = value.length;

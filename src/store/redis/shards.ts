@@ -1,5 +1,5 @@
 import type { Endpoint } from '../../config/redis-url.js';
-import { messageOf } from '../../errors.js';
+import { messageOf } from '../../base/errors.js';
 import { type Dial, type Link, Refused } from './link.js';
 import { Links } from './links.js';
 import { APPLY_WHEN_FULL, LIBRARY } from './lua/library.js';

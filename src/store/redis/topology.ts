@@ -1,5 +1,5 @@
 import type { Endpoint } from '../../config/redis-url.js';
-import { StoreAway } from '../store.js';
+import { StoreUnavailable } from '../store.js';
 import { type Dial, Link } from './link.js';
 
 export interface SlotRange {
@@ -15,7 +15,7 @@ type Node = [host: Buffer | null, port: number];
 export async function askTopology(link: Link): Promise<SlotRange[]> {
   const [state, slots] = await Promise.all([link.call('cluster', 'info'), link.call('cluster', 'slots')]);
   if (!String(state).includes('cluster_state:ok'))
-    throw new StoreAway(`${link.address}: the cluster is down`);
+    throw new StoreUnavailable(`${link.address}: the cluster is down`);
   const ranges = (slots as [number, number, ...Node[]][]).map(([first, last, ...nodes]) => {
     const [master, ...replicas] = nodes.map(([host, port]) => endpointOf(String(host ?? ''), port, link));
     return { first, last, master, replicas };

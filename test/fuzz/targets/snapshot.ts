@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
-import { Clock } from '../../../src/clock.js';
-import { ThrottrError } from '../../../src/errors.js';
+import { Clock } from '../../../src/base/clock.js';
+import { ThrottrError } from '../../../src/base/errors.js';
 import { digestOf, fileHeader, Tag } from '../../../src/snapshot/format.js';
 import { readSnapshot } from '../../../src/snapshot/reader.js';
 import { bytes, littleEndian } from '../../support/bytes.js';

@@ -33,7 +33,7 @@ function anyOperations(random: Random, size: number, keys: number): Int32Array {
         words[at + Field.ValueSize] = valueSize;
         words[at + Field.ValueAt] = random.pick([0, size - valueSize]);
       }
-      if (op === Op.GetAll && !random.oneIn(4)) words[at + Field.MostBytes] = random.size(2 ** 24);
+      if (op === Op.GetAll && !random.oneIn(4)) words[at + Field.MaxBytes] = random.size(2 ** 24);
       at += Field.Stride;
     }
   }

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { MOST_IN_GROUP, Op, Status, Unit } from '../../../src/store/batch.js';
+import { MAX_GROUP_SIZE, Op, Status, Unit } from '../../../src/store/batch.js';
 import { count, deleteAll, get, getAll, insert, LARGEST, set, setAll, stat } from '../driver.js';
 import type { Open } from '../stores.js';
 
@@ -38,7 +38,7 @@ export function describeCache(open: Open): void {
 
     it('may be as large as allowed, and its values larger than the batch holds', async () => {
       const store = open();
-      const pairs = Array.from({ length: MOST_IN_GROUP }, (_, i): [string, string] => [
+      const pairs = Array.from({ length: MAX_GROUP_SIZE }, (_, i): [string, string] => [
         `{t}${i}`,
         `${i}`.padEnd(100),
       ]);

@@ -1,4 +1,4 @@
-import { LONGEST_NUMBER, Op, Unit } from '../../batch.js';
+import { MAX_NUMBER_BYTES, Op, Unit } from '../../batch.js';
 import { Request } from '../request.js';
 
 /** The operations of the cache protocols. */
@@ -19,7 +19,7 @@ end
 operations[${Op.Count}] = function(keys, request)
   local old = find(keys[1])
   if old and old.kind ~= BUFFER then return answer(CONFLICT) end
-  if old and old.amount > ${LONGEST_NUMBER} then return answer(OUT_OF_RANGE) end
+  if old and old.amount > ${MAX_NUMBER_BYTES} then return answer(OUT_OF_RANGE) end
   local sign, digits = (old and valueOf(old) or '0'):match('^([+-]?)(%d+)$')
   if not digits then return answer(OUT_OF_RANGE) end
   local size, negative = 0, sign == '-'
@@ -77,7 +77,7 @@ operations[${Op.GetAll}] = function(keys, request)
     local record = found[key] or find(key)
     if record and record.kind == BUFFER then found[key], size = record, size + record.amount end
   end
-  if size > struct.unpack('<I4', request, ${Request.MostBytes + 1}) then return size end
+  if size > struct.unpack('<I4', request, ${Request.MaxBytes + 1}) then return size end
   local reply = { answer(OK) }
   for i, key in ipairs(keys) do
     if found[key] then saveRead(found[key]) end

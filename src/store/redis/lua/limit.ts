@@ -1,4 +1,4 @@
-import { Algorithm, LONGEST_WINDOW_MS, Op, Unit } from '../../batch.js';
+import { Algorithm, MAX_WINDOW_MS, Op, Unit } from '../../batch.js';
 import { Request } from '../request.js';
 
 /** The two algorithms, with the arithmetic of `js/verdict.ts`. Each leaves in the record what a charge would. */
@@ -24,7 +24,7 @@ end
 local function tokenBucket(rule, record)
   local limit, cost = rule.limit, rule.cost
   local burst = rule.burst == 0 and limit or rule.burst
-  local token = multiply(least(rule.windowMs, ${LONGEST_WINDOW_MS}), MS)
+  local token = multiply(least(rule.windowMs, ${MAX_WINDOW_MS}), MS)
   local function remaining(owed) return subtract(burst, least(divideUp(owed, token), burst)) end
   local span = rule.found and spanOf(record) or 0
   local debt = subtract(multiply(span, limit), least(record.amount, subtract(limit, 1)))

@@ -4,7 +4,7 @@ import { Request } from '../request.js';
 /** The operations of the Throttr protocol. Each takes the keys, the request and all arguments. */
 export const OPERATIONS: string = `
 local UNIT, AMOUNT, TTL = ${Request.Operands + 1}, ${Request.Operands + 2}, ${Request.Operands + 10}
-local LARGEST_QUOTA = { 0xff, 0xffff, [4] = WORD - 1, [8] = ALL_ONES }
+local MAX_QUOTA = { 0xff, 0xffff, [4] = WORD - 1, [8] = ALL_ONES }
 local operations = {}
 
 local function onRecord(op, kinds, apply)
@@ -40,7 +40,7 @@ operations[${Op.Add}] = writer(BUFFER, false)
 
 local function onQuota(op, change)
   onRecord(op, COUNTERS, function(record, request)
-    local largest = LARGEST_QUOTA[request:byte(${Request.ValueSize + 1})]
+    local largest = MAX_QUOTA[request:byte(${Request.ValueSize + 1})]
     record.amount = change(record.amount, readUint64(request, AMOUNT), largest)
     if not record.amount then return answer(OUT_OF_RANGE) end
     saveWrite(record)
@@ -78,7 +78,7 @@ onRecord(${Op.Query}, COUNTERS, function(record)
 end)
 
 onRecord(${Op.Get}, BUFFERS, function(record, request)
-  if record.amount > struct.unpack('<I4', request, ${Request.MostBytes + 1}) then return record.amount end
+  if record.amount > struct.unpack('<I4', request, ${Request.MaxBytes + 1}) then return record.amount end
   saveRead(record)
   return { answer(OK, record.unit, uint64(0) .. uint64(ttlOf(record))), valueOf(record) }
 end)

@@ -1,0 +1,63 @@
+import { Refusal } from './protocol.js';
+import type { Connection } from './connection.js';
+
+/** The memory that connections hold between turns, kept within one total. */
+export class BufferBudget {
+  /** In bytes. */
+  total = 0;
+  /** The connections that hold any, as a binary heap with the largest first. */
+  readonly #heap: Connection[] = [];
+  readonly #maxBuffered: number;
+  readonly #drop: (connection: Connection, refusal: Refusal) => void;
+
+  /** `drop` has to `recount` the connection as dropped. */
+  constructor(maxBuffered: number, drop: (connection: Connection, refusal: Refusal) => void) {
+    this.#maxBuffered = maxBuffered;
+    this.#drop = drop;
+  }
+
+  /** To be called when what a connection holds may have changed. */
+  recount(connection: Connection): void {
+    const { held, heldEvents, buffered, unreported, counted } = connection;
+    const size = connection.dropped
+      ? 0
+      : held.bytes.length + (heldEvents?.bytes.length ?? 0) + buffered + unreported;
+    if (size === counted) return;
+    this.total += size - counted;
+    connection.counted = size;
+    const heap = this.#heap;
+    if (size > 0) return this.#place(connection, counted === 0 ? heap.length : connection.rank);
+    const last = heap.pop();
+    if (last !== undefined && last !== connection) this.#place(last, connection.rank);
+  }
+
+  /** Drops the connections that hold the most until the rest fit. */
+  shed(): void {
+    const maxBuffered = this.#maxBuffered;
+    while (this.total > maxBuffered) {
+      const largest = this.#heap[0];
+      const message = 'Dropped the connection that held the most when --max-buffered was passed';
+      this.#drop(largest, new Refusal('buffered', message, { held: largest.counted, maxBuffered }));
+    }
+  }
+
+  /** Puts a connection in the heap, starting from a place that is free or its own. */
+  #place(connection: Connection, from: number): void {
+    const heap = this.#heap;
+    let at = from;
+    while (at > 0 && heap[(at - 1) >> 1].counted < connection.counted) at = this.#move((at - 1) >> 1, at);
+    for (let child = 2 * at + 1; child < heap.length; child = 2 * at + 1) {
+      if (child + 1 < heap.length && heap[child + 1].counted > heap[child].counted) child++;
+      if (heap[child].counted <= connection.counted) break;
+      at = this.#move(child, at);
+    }
+    heap[at] = connection;
+    connection.rank = at;
+  }
+
+  /** Returns the place that is now free. */
+  #move(from: number, to: number): number {
+    (this.#heap[to] = this.#heap[from]).rank = to;
+    return from;
+  }
+}

@@ -1,0 +1,116 @@
+import { messageOf } from '../base/errors.js';
+import type { Logger } from '../base/log.js';
+import { Refusal } from './protocol.js';
+import { Action } from '../streams/outbox.js';
+import type { Channels } from './channels.js';
+import { Wait, type Connection } from './connection.js';
+import type { BufferBudget } from './buffer-budget.js';
+import type { Output } from './output.js';
+import type { Refusals } from './refusals.js';
+import type { Timeouts } from './timeouts.js';
+
+/**
+ * How long a peer has to close its side once its last reply has left. Closing first, with its bytes
+ * unread, would reset the connection and could destroy that reply.
+ */
+const LINGER_MS = 1000;
+
+interface Parts {
+  readonly output: Output;
+  readonly channels: Channels;
+  readonly budget: BufferBudget;
+  readonly refusals: Refusals;
+}
+
+/** The open connections, and the ways in which one ends. */
+export class Connections {
+  readonly bySocket: (Connection | undefined)[] = [];
+  readonly #byId = new Map<string, Connection>();
+  readonly #output: Output;
+  readonly #channels: Channels;
+  readonly #budget: BufferBudget;
+  readonly #refusals: Refusals;
+  readonly #timeouts: Timeouts;
+  readonly #log: Logger;
+
+  constructor({ output, channels, budget, refusals }: Parts, timeouts: Timeouts, log: Logger) {
+    this.#output = output;
+    this.#channels = channels;
+    this.#budget = budget;
+    this.#refusals = refusals;
+    this.#timeouts = timeouts;
+    this.#log = log;
+  }
+
+  get count(): number {
+    return this.#byId.size;
+  }
+
+  all(): Connection[] {
+    return [...this.#byId.values()];
+  }
+
+  find(id: string): Connection | undefined {
+    return this.#byId.get(id);
+  }
+
+  add(connection: Connection): void {
+    this.bySocket[connection.socket] = connection;
+    this.#byId.set(connection.id, connection);
+    this.#log.debug(connection.describe(), 'Connection opened');
+    connection.protocol.open(connection);
+    this.#timeouts.watch(connection);
+  }
+
+  /** Its socket has closed. */
+  remove(connection: Connection): void {
+    connection.closed = connection.dropped = true;
+    this.#stopServing(connection);
+    this.#timeouts.forget(connection);
+    this.bySocket[connection.socket] = undefined;
+    this.#byId.delete(connection.id);
+    this.#log.debug(connection.describe(), 'Connection closed');
+  }
+
+  /** Serves it no more, and closes it once it has its replies. */
+  end(connection: Connection, refusal?: Refusal): void {
+    if (connection.waits & Wait.Ended) return;
+    if (refusal) this.#refusals.report(refusal, connection);
+    this.#stopServing(connection);
+    this.#timeouts.watch(connection);
+    this.#output.act(connection, Action.End | Action.Resume);
+    if (!connection.peerEnded) this.#linger(connection, false);
+  }
+
+  /** Closes it now, whatever it has not been sent. */
+  drop(connection: Connection, refusal?: Refusal): void {
+    if (refusal && !connection.dropped) this.#refusals.report(refusal, connection);
+    connection.dropped = true;
+    this.#stopServing(connection);
+    this.#output.act(connection, Action.Close);
+  }
+
+  /** A request that cannot be finished, for lack of memory or of a store, costs its own connection and no other. */
+  abandon(connection: Connection, error: unknown): void {
+    this.#output.next();
+    const details = { cause: messageOf(error) };
+    this.drop(connection, new Refusal('failure', 'Dropped a connection whose request failed', details));
+  }
+
+  #stopServing(connection: Connection): void {
+    connection.waits |= Wait.Ended;
+    connection.task = connection.heldEvents = undefined;
+    connection.held.clear();
+    this.#budget.recount(connection);
+    this.#channels.unsubscribeAll(connection);
+  }
+
+  #linger(connection: Connection, wasDrained: boolean): void {
+    setTimeout(() => {
+      if (connection.dropped) return;
+      if (connection.buffered > 0 || !wasDrained) return this.#linger(connection, connection.buffered === 0);
+      this.drop(connection);
+      this.#output.endTurn();
+    }, LINGER_MS / 2).unref();
+  }
+}

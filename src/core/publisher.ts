@@ -1,0 +1,64 @@
+import { Refusal } from './protocol.js';
+import type { Channel, Subscription } from './channels.js';
+import type { Connection } from './connection.js';
+import type { Connections } from './connections.js';
+import type { Output } from './output.js';
+
+/** Delivers events, and drops subscribers that do not keep up. */
+export class Publisher {
+  readonly #output: Output;
+  readonly #connections: Connections;
+  readonly #maxBacklog: number;
+  readonly #tooSlow: Refusal;
+
+  constructor(output: Output, connections: Connections, maxBacklog: number) {
+    this.#output = output;
+    this.#connections = connections;
+    this.#maxBacklog = maxBacklog;
+    this.#tooSlow = new Refusal('backlog', 'Dropped a subscriber that fell more than --max-backlog behind', {
+      maxBacklog,
+    });
+  }
+
+  /** Sends the event that was just written to the channel's subscribers. `echo`: to its sender too, if that is on this node. */
+  publish(channel: Channel, sender: Connection | undefined, payloadSize: number, echo: boolean): void {
+    const output = this.#output;
+    const { subscriptions } = channel;
+    if (sender !== undefined) {
+      // A share of the turn then covers about 60,000 deliveries or 4 MB.
+      output.charge(sender, subscriptions.length * (4 + (payloadSize >>> 4)));
+      sender.bytesPublished += payloadSize;
+    }
+    let busy: Subscription[] | undefined;
+    // Backwards, because dropping a subscriber moves the last one into its place.
+    for (let i = subscriptions.length - 1; i >= 0; i--) {
+      const subscription = subscriptions[i];
+      const { connection } = subscription;
+      if (connection === sender) {
+        subscription.bytesWritten += payloadSize;
+        if (!echo) continue;
+      } else if (output.eventBacklog(connection) > this.#maxBacklog) {
+        this.#connections.drop(connection, this.#tooSlow);
+        continue;
+      }
+      // A sender's task is this very PUBLISH, which has written nothing yet.
+      if (connection.task === undefined || connection === sender)
+        this.#deliver(subscription, payloadSize, false);
+      else (busy ??= []).push(subscription);
+    }
+    // Last, because holding an event for one of these can drop any subscriber.
+    if (busy !== undefined) {
+      for (const subscription of busy) {
+        if (!subscription.connection.dropped) this.#deliver(subscription, payloadSize, true);
+      }
+    }
+    output.next();
+  }
+
+  #deliver(subscription: Subscription, payloadSize: number, hold: boolean): void {
+    if (hold) this.#output.holdEvent(subscription.connection);
+    else this.#output.event(subscription.connection);
+    subscription.bytesRead += payloadSize;
+    subscription.connection.bytesReceived += payloadSize;
+  }
+}

@@ -1,0 +1,145 @@
+import { performance } from 'node:perf_hooks';
+import type { Clock } from '../base/clock.js';
+import { Refusal } from './protocol.js';
+import { Wait, type Connection } from './connection.js';
+import type { ConnectionBounds } from './connection-bounds.js';
+
+const AUTH_WITHIN_MS = 5000;
+/** How long a connection that has ended may take none of its last replies. */
+const UNREAD_FOR_MS = 60_000;
+
+const LOOK_EVERY_MS = 100;
+const MAX_SEEN_IN_A_LOOK = 2048;
+const MAX_CLOSED_IN_A_LOOK = 512;
+/** A look that comes this long after the last one follows a stall, and is left out. */
+const STALL_MS = 3 * LOOK_EVERY_MS;
+/** So that time still runs out on a server that is always late. */
+const MAX_LOOKS_LEFT_OUT = 10;
+
+const NO_AUTH = new Refusal('auth_timeout', 'Dropped a connection that did not send AUTH within 5 seconds');
+const UNREAD = new Refusal('unread', 'Dropped an ended connection that did not take its last replies');
+
+/** Closes connections whose time has run out. It looks only at suspects, and at a slice of them at a time. */
+export class Timeouts {
+  readonly #suspects = new Set<Connection>();
+  #round: Iterator<Connection> | undefined;
+  /** Found at the last look. They get until the next, so that bytes which were waiting are read first. */
+  #overdue: Connection[] = [];
+  #lookedAt = performance.now();
+  #leftOut = 0;
+  readonly #timer: NodeJS.Timeout;
+  readonly #clock: Clock;
+  readonly #requestTimeout: number;
+  readonly #idleTimeout: number | undefined;
+  readonly #halfSent: Refusal;
+  readonly #idle: Refusal;
+  readonly #inTurn: (step: () => void) => void;
+  readonly #drop: (connection: Connection, refusal: Refusal) => void;
+
+  constructor(
+    { requestTimeout, idleTimeout }: ConnectionBounds,
+    clock: Clock,
+    inTurn: (step: () => void) => void,
+    drop: (connection: Connection, refusal: Refusal) => void,
+  ) {
+    this.#clock = clock;
+    this.#requestTimeout = requestTimeout;
+    this.#idleTimeout = idleTimeout;
+    this.#halfSent = new Refusal(
+      'request_timeout',
+      'Dropped a connection that left a request half sent for --request-timeout',
+      { requestTimeout },
+    );
+    this.#idle = new Refusal('idle', 'Dropped a connection that was silent for --idle-timeout', {
+      idleTimeout,
+    });
+    this.#inTurn = inTurn;
+    this.#drop = drop;
+    this.#timer = setInterval(() => this.#look(), LOOK_EVERY_MS).unref();
+  }
+
+  stop(): void {
+    clearInterval(this.#timer);
+  }
+
+  /** To be called when a connection opens, and when either side ends it. */
+  watch(connection: Connection): void {
+    connection.activeAt = this.#clock.ms;
+    if (this.#isSuspect(connection)) this.#suspects.add(connection);
+  }
+
+  /** To be called at the end of a turn that left bytes held. */
+  watchRequest(connection: Connection): void {
+    const now = this.#clock.ms;
+    const offset = connection.bytesRead - connection.held.length;
+    if (offset !== connection.requestOffset) {
+      connection.requestOffset = offset;
+      connection.requestAge = 0;
+    } else if (!connection.requestHeldUp) connection.requestAge += now - connection.requestSeenAt;
+    connection.requestHeldUp = connection.waits !== 0;
+    connection.requestSeenAt = now;
+    this.#suspects.add(connection);
+  }
+
+  forget(connection: Connection): void {
+    this.#suspects.delete(connection);
+  }
+
+  #look(): void {
+    const lastLook = this.#lookedAt;
+    this.#lookedAt = performance.now();
+    if (this.#lookedAt - lastLook > STALL_MS && this.#leftOut++ < MAX_LOOKS_LEFT_OUT) return;
+    this.#leftOut = 0;
+    if (this.#overdue.length > 0) this.#inTurn(() => this.#dropOverdue());
+    if (this.#suspects.size > 0) this.#findOverdue(this.#clock.tick().ms);
+    else this.#round = undefined;
+  }
+
+  #dropOverdue(): void {
+    for (const connection of this.#overdue) {
+      const refusal = this.#verdict(connection, this.#clock.ms);
+      if (refusal !== undefined) this.#drop(connection, refusal);
+    }
+    this.#overdue = [];
+  }
+
+  #findOverdue(now: number): void {
+    const round = (this.#round ??= this.#suspects.values());
+    for (let seen = 0; seen < MAX_SEEN_IN_A_LOOK && this.#overdue.length < MAX_CLOSED_IN_A_LOOK; seen++) {
+      const next = round.next();
+      if (next.done === true) {
+        this.#round = undefined;
+        return;
+      }
+      if (!this.#isSuspect(next.value)) this.forget(next.value);
+      else if (this.#verdict(next.value, now) !== undefined) this.#overdue.push(next.value);
+    }
+  }
+
+  #isSuspect(connection: Connection): boolean {
+    return (
+      (this.#idleTimeout !== undefined && !connection.subscribed) ||
+      connection.awaitsAuth ||
+      connection.held.length > 0 ||
+      hasEnded(connection)
+    );
+  }
+
+  #verdict(connection: Connection, now: number): Refusal | undefined {
+    const { waits, activeAt } = connection;
+    if (connection.dropped || waits & Wait.Store) return undefined;
+    if (connection.awaitsAuth && now - connection.openedAt >= AUTH_WITHIN_MS) return NO_AUTH;
+    if (hasEnded(connection)) return now - activeAt >= UNREAD_FOR_MS ? UNREAD : undefined;
+    // What is held for a connection that waits may be whole requests.
+    if (waits === 0 && connection.held.length > 0) {
+      const age = connection.requestAge + now - connection.requestSeenAt;
+      if (age >= this.#requestTimeout) return this.#halfSent;
+    }
+    if (this.#idleTimeout === undefined || connection.subscribed) return undefined;
+    return now - activeAt >= this.#idleTimeout ? this.#idle : undefined;
+  }
+}
+
+function hasEnded(connection: Connection): boolean {
+  return connection.peerEnded || (connection.waits & Wait.Ended) !== 0;
+}

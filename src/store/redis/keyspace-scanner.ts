@@ -1,0 +1,163 @@
+import type { Instant } from '../../base/clock.js';
+import { MAX_BUFFER_KEY_BYTES } from '../batch.js';
+import { KEYS_PER_PART, Kind, type Scan, StoreUnavailable, type Totals } from '../store.js';
+import { within } from './alarm.js';
+import { Call, dispatch } from './dispatch.js';
+import { Head, isLive, rowOf } from './head.js';
+import type { Keyspace } from './jobs.js';
+import type { Link } from './link.js';
+import { SeenKeys } from './seen-keys.js';
+
+interface Found {
+  /** Without the prefix. */
+  readonly key: Buffer;
+  readonly head: Buffer;
+}
+
+const KEYS_PER_STEP = 512;
+const STEPS_PER_PART = KEYS_PER_PART / KEYS_PER_STEP;
+/** Shared between the masters. One that has more keys than its share is judged by so many. */
+const SAMPLE = 2048;
+const MIN_SHARE = 64;
+
+/** Looks over all shards, for scans and totals. Everything here rejects with `StoreUnavailable`. */
+export class KeyspaceScanner {
+  readonly #keyspace: Keyspace;
+  readonly #time: (() => Instant) | undefined;
+  #counting: Promise<unknown> = Promise.resolve();
+  #nextCount: Promise<Totals> | undefined;
+
+  constructor(keyspace: Keyspace, time: (() => Instant) | undefined) {
+    this.#keyspace = keyspace;
+    this.#time = time;
+  }
+
+  /** One count runs at a time. All who ask meanwhile share the next, which sees what they have written. */
+  totals(): Promise<Totals> {
+    if (this.#nextCount) return this.#nextCount;
+    const count = this.#counting.then(() => {
+      this.#nextCount = undefined;
+      return this.#count();
+    });
+    this.#counting = count.catch(() => {});
+    return (this.#nextCount = count);
+  }
+
+  /** The parts are counted from the size at the start, and the last one takes whatever is left. */
+  async scan(): Promise<Scan> {
+    const links = this.#masters();
+    const sizes = (await Promise.all(links.map((link) => link.call('dbsize')))) as number[];
+    const parts = Math.max(1, Math.ceil(sizes.reduce((sum, size) => sum + size, 0) / KEYS_PER_PART));
+    const pattern = Buffer.from(
+      `${this.#keyspace.prefix.toString('latin1').replace(/[\\*?[\]]/g, '\\$&')}*`,
+      'latin1',
+    );
+    // SCAN repeats keys when a table shrinks, and a key that is moved can be met on two shards.
+    const seen = new SeenKeys();
+    let cursor = '0';
+    let partsLeft = parts;
+    const next = async (now: Instant): Promise<Buffer> => {
+      const rows: Buffer[] = [];
+      let steps = --partsLeft > 0 ? STEPS_PER_PART : Infinity;
+      for (; links.length > 0 && steps > 0; steps--) {
+        const step = await scanStep(links[0], cursor, KEYS_PER_STEP, 'match', pattern);
+        const [time, found] = await this.#read(links[0], step.keys);
+        for (const { key, head } of found) if (seen.add(key)) rows.push(rowOf(key, head, time, now));
+        cursor = step.cursor;
+        if (cursor === '0') links.shift();
+      }
+      return Buffer.concat(rows);
+    };
+    return { parts, next };
+  }
+
+  #masters(): Link[] {
+    const { masters, reachable } = this.#keyspace.shards;
+    if (!reachable)
+      throw masters.find((link) => !link.ready)?.away ?? new StoreUnavailable('the cluster is down');
+    return [...masters];
+  }
+
+  async #count(): Promise<Totals> {
+    const masters = this.#masters();
+    const most = Math.max(Math.ceil(SAMPLE / masters.length), MIN_SHARE);
+    const shares = await Promise.all(masters.map((link) => this.#countOn(link, most)));
+    const sum = (name: keyof Totals): number =>
+      Math.round(shares.reduce((total, share) => total + share[name], 0));
+    return {
+      counters: sum('counters'),
+      buffers: sum('buffers'),
+      bufferBytes: sum('bufferBytes'),
+      memoryBytes: sum('memoryBytes'),
+      expired: sum('expired'),
+      evicted: sum('evicted'),
+    };
+  }
+
+  async #countOn(link: Link, most: number): Promise<Totals> {
+    const [size, info] = await Promise.all([link.call('dbsize'), link.call('info', 'memory', 'stats')]);
+    const sample = new Map<string, Buffer>();
+    let cursor = '0';
+    do {
+      const step = await scanStep(link, cursor, Math.min(most, KEYS_PER_STEP));
+      for (const key of step.keys) sample.set(key.toString('latin1'), key);
+      cursor = step.cursor;
+    } while (cursor !== '0' && sample.size <= most);
+    const scale = cursor === '0' ? 1 : (size as number) / sample.size;
+    const [, found] = await this.#read(link, [...sample.values()]);
+    const buffers = found.filter(({ head }) => head[Head.Kind] === Kind.Buffer);
+    const figure = (name: string): number => Number(infoField(info, name) ?? 0);
+    return {
+      counters: scale * (found.length - buffers.length),
+      buffers: scale * buffers.length,
+      bufferBytes: scale * buffers.reduce((sum, { head }) => sum + head.readUInt32LE(Head.Amount), 0),
+      memoryBytes: figure('used_memory'),
+      expired: figure('expired_keys'),
+      evicted: figure('evicted_keys'),
+    };
+  }
+
+  /** The live records among some keys, and the time by which they are. */
+  async #read(link: Link, keys: readonly Buffer[]): Promise<[Instant, Found[]]> {
+    const { shards, prefix } = this.#keyspace;
+    const calls = keys
+      .filter(
+        (key) =>
+          key.length - prefix.length <= MAX_BUFFER_KEY_BYTES && prefix.equals(key.subarray(0, prefix.length)),
+      )
+      .map((key) => new Call(shards.slotOf(key), [key], 'getrange', [key, '0', String(Head.Size - 1)]));
+    const [time] = await Promise.all([
+      this.#time?.() ?? timeOf(link),
+      within(shards.dial.timeoutMs, (isLate) => dispatch(shards, calls, isLate)),
+    ]);
+    const found: Found[] = [];
+    for (const { keys, reply, error } of calls) {
+      if (error?.message.startsWith('WRONGTYPE')) continue;
+      if (!Buffer.isBuffer(reply)) throw error ?? new StoreUnavailable(`${link.address}: no reply in time`);
+      if (isLive(reply, time)) found.push({ key: keys[0].subarray(prefix.length), head: reply });
+    }
+    return [time, found];
+  }
+}
+
+export function infoField(info: unknown, name: string): string | undefined {
+  return new RegExp(`^${name}:(.*)$`, 'm').exec(String(info))?.[1];
+}
+
+async function scanStep(
+  link: Link,
+  from: string,
+  count: number,
+  ...more: (string | Buffer)[]
+): Promise<{ cursor: string; keys: Buffer[] }> {
+  const [cursor, keys] = (await link.call('scan', from, 'count', String(count), ...more)) as [
+    Buffer,
+    Buffer[],
+  ];
+  return { cursor: String(cursor), keys };
+}
+
+async function timeOf(link: Link): Promise<Instant> {
+  const [seconds, micros] = ((await link.call('time')) as Buffer[]).map((digits) => Number(String(digits)));
+  return { seconds, nanos: micros * 1000 };
+}
