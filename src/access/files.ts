@@ -1,7 +1,7 @@
 import { open } from 'node:fs/promises';
 import { codeOf, messageOf, ThrottrError } from '../base/errors.js';
 
-/** In bytes. Room for a bundle of every public certificate authority, and an end to a device that has none. */
+/** This leaves room for a bundle of every public certificate authority, and an end to a device that has none. */
 const MAX_FILE_BYTES = 1024 * 1024;
 
 const REASONS: Readonly<Record<string, string>> = {
@@ -30,13 +30,13 @@ export async function readCredential(path: string, flag: string, code: string): 
   return Buffer.from((mark.startsWith('feff') ? bytes.swap16() : bytes).toString('utf16le', 2));
 }
 
-async function readUpTo(path: string, most: number): Promise<Buffer> {
+async function readUpTo(path: string, maxBytes: number): Promise<Buffer> {
   const file = await open(path);
   try {
-    const bytes = Buffer.allocUnsafeSlow(most);
+    const bytes = Buffer.allocUnsafeSlow(maxBytes);
     let length = 0;
-    while (length < most) {
-      const { bytesRead } = await file.read(bytes, length, most - length, null);
+    while (length < maxBytes) {
+      const { bytesRead } = await file.read(bytes, length, maxBytes - length, null);
       if (bytesRead === 0) break;
       length += bytesRead;
     }

@@ -1,6 +1,6 @@
 import { timingSafeEqual } from 'node:crypto';
 
-/** In bytes: AUTH gives the size in one. */
+/** AUTH gives the token's size in one byte. */
 export const MAX_TOKEN_BYTES = 255;
 
 /** The secret that AUTH must bring. Private fields keep it from `inspect` and JSON. */

@@ -41,11 +41,6 @@ export class Clock implements Instant {
     this.#originMs = source.monotonicMs();
   }
 
-  /** Whether its time is a test's, which a store with a clock of its own has to follow. */
-  get injected(): boolean {
-    return this.#source !== systemTime;
-  }
-
   tick(): this {
     const elapsedMs = this.#source.monotonicMs() - this.#originMs;
     const seconds = Math.floor(elapsedMs / 1000);

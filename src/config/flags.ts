@@ -22,6 +22,11 @@ export const FLAGS: readonly Flag[] = OPTION_NAMES.flatMap((name) => {
   return { name, usage, flag, variable, help, default: commandDefault ?? libraryDefault };
 });
 
+/** How messages name an option: by its flag, if it has one. */
+export function flagOf(name: OptionName): string {
+  return FLAGS.find((flag) => flag.name === name)?.flag ?? name;
+}
+
 /** A flag beats its variable, which beats the option's other variable and then the default. */
 export function optionsFrom(
   flags: Partial<Record<OptionName, string>>,

@@ -23,7 +23,7 @@ export interface OptionSpec<T = unknown> {
   /** A second variable, read when the option's own is unset. */
   readonly otherVariable?: string;
   readonly help: string;
-  /** As a user would type it. */
+  /** The default is written as a user would type it. */
   readonly default?: string;
   /** Replaces `default` on the command line. */
   readonly commandDefault?: string;

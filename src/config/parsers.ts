@@ -79,12 +79,12 @@ function isHostName(item: unknown): item is string {
 
 /** The bounds are as a user would type them. */
 export function duration(min: string, max: string): Parser<number> {
-  const [least = 0, most = 0] = [min, max].map(parseDuration);
+  const [minMs = 0, maxMs = 0] = [min, max].map(parseDuration);
   return {
     expects: `a duration from ${min} to ${max}, with ms, s, m, h or d`,
     parse(value): number | undefined {
       const ms = parseDuration(value);
-      return ms !== undefined && ms >= least && ms <= most ? ms : undefined;
+      return ms !== undefined && ms >= minMs && ms <= maxMs ? ms : undefined;
     },
   };
 }

@@ -1,16 +1,16 @@
-import { Refusal } from './protocol.js';
+import { formatAddress } from '../base/address.js';
 import type { Listener, Peer } from '../streams/streams.js';
-import { formatAddress } from './connection.js';
 import type { ConnectionBounds } from './connection-bounds.js';
+import { Refusal } from './refusals.js';
 
 /** Why a peer may not connect while `open` others are connected, if it may not. */
 export function refusalOf(
   peer: Peer,
   listener: Pick<Listener, 'port'>,
   open: number,
-  limits: ConnectionBounds,
+  bounds: ConnectionBounds,
 ): Refusal | undefined {
-  const { allows, maxConnections } = limits;
+  const { allows, maxConnections } = bounds;
   // The address does not tell, since it is also empty for a TCP peer that has already left.
   const overTcp = listener.port !== 0;
   if (overTcp && allows !== undefined && (peer.address === '' || !allows(peer.address))) {

@@ -1,13 +1,15 @@
 import { performance } from 'node:perf_hooks';
-import { Refusal, type Task } from './protocol.js';
 import type { Batcher, LaterTurn } from './batcher.js';
-import { Wait, type Connection } from './connection.js';
+import type { Connection } from './connection.js';
 import type { Connections } from './connections.js';
 import { HIGH_WATER, type Output } from './output.js';
+import type { Task } from './protocol.js';
+import { Refusal } from './refusals.js';
+import { Wait } from './wait.js';
 
 /** What an answer and a step of a task are charged on top of their bytes, since even empty ones take time. */
-const ANSWER_COST = 64;
-const STEP_COST = 8 * 1024;
+const ANSWER_WORK = 64;
+const STEP_WORK = 8 * 1024;
 const WHOLE_SHARE = HIGH_WATER + 1;
 /** Some answers take far longer than they are charged, so a run of them is also timed. */
 const MAX_RUN_MS = 1;
@@ -30,7 +32,7 @@ export class Answers {
   }
 
   serve(connection: Connection, bytes: Buffer): void {
-    connection.needed = 0;
+    connection.input.needed = 0;
     let timedFrom = 0;
     for (let count = 1; this.#batcher.gather(connection, bytes); count++) {
       const hadTask = this.#answer(connection, bytes);
@@ -51,7 +53,7 @@ export class Answers {
       ) {
         const step = resume ? resume() : task.next();
         // An unfinished task gives way after each step, because code that is not compiled yet is slow.
-        this.#output.reply(connection, step.done || step.value !== undefined ? STEP_COST : WHOLE_SHARE);
+        this.#output.reply(connection, step.done || step.value !== undefined ? STEP_WORK : WHOLE_SHARE);
         if (step.done) {
           connection.task = undefined;
           this.#output.releaseEvents(connection);
@@ -66,7 +68,7 @@ export class Answers {
   #answer(connection: Connection, bytes: Buffer): boolean {
     try {
       const outcome = connection.protocol.answer(connection, bytes);
-      this.#output.reply(connection, ANSWER_COST);
+      this.#output.reply(connection, ANSWER_WORK);
       if (outcome instanceof Refusal) this.#connections.end(connection, outcome);
       else if (outcome !== undefined && !connection.dropped) {
         this.advance(connection, (connection.task = outcome));

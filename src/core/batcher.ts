@@ -1,11 +1,12 @@
 import type { Instant } from '../base/clock.js';
 import { Batch, Field } from '../store/batch.js';
 import type { Store } from '../store/store.js';
-import { Wait, type Connection } from './connection.js';
+import type { Connection } from './connection.js';
 import type { Output } from './output.js';
+import { Wait } from './wait.js';
 
 /** What an operation is charged on top of its reply, which makes a share of the turn about 15,000 of them. */
-const OPERATION_COST = 16;
+const OPERATION_WORK = 16;
 
 /** With this many operations unanswered, requests stay in their connections, and then in the sockets. */
 const MAX_WORDS_IN_FLIGHT = 4096 * Field.Stride;
@@ -96,7 +97,7 @@ export class Batcher {
 
   #reply(connection: Connection, batch: Batch, from: number, to: number): void {
     connection.protocol.reply(connection, batch, from, to);
-    this.#output.reply(connection, ((to - from) / Field.Stride) * OPERATION_COST);
+    this.#output.reply(connection, ((to - from) / Field.Stride) * OPERATION_WORK);
   }
 
   /** Takes back the operations from the word `start` on, to decode them again when there is room. */
@@ -143,6 +144,6 @@ export class Batcher {
 }
 
 function putOff(connection: Connection, batch: Batch, at: number): void {
-  connection.cursor = batch.words[at + Field.FrameAt];
-  connection.needed = 0;
+  connection.input.cursor = batch.words[at + Field.FrameAt];
+  connection.input.needed = 0;
 }

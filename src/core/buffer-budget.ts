@@ -1,9 +1,17 @@
-import { Refusal } from './protocol.js';
 import type { Connection } from './connection.js';
+import { Refusal } from './refusals.js';
+
+/** One connection's part of the total. */
+export class BudgetShare {
+  /** The bytes that the connection holds, as last counted. */
+  counted = 0;
+  /** The connection's place in the heap, while it has any bytes counted. */
+  rank = 0;
+}
 
 /** The memory that connections hold between turns, kept within one total. */
 export class BufferBudget {
-  /** In bytes. */
+  /** The bytes that all connections hold. */
   total = 0;
   /** The connections that hold any, as a binary heap with the largest first. */
   readonly #heap: Connection[] = [];
@@ -18,17 +26,18 @@ export class BufferBudget {
 
   /** To be called when what a connection holds may have changed. */
   recount(connection: Connection): void {
-    const { held, heldEvents, buffered, unreported, counted } = connection;
+    const { heldEvents, buffered, unreported } = connection.unsent;
+    const { counted } = connection.share;
     const size = connection.dropped
       ? 0
-      : held.bytes.length + (heldEvents?.bytes.length ?? 0) + buffered + unreported;
+      : connection.input.held.bytes.length + (heldEvents?.bytes.length ?? 0) + buffered + unreported;
     if (size === counted) return;
     this.total += size - counted;
-    connection.counted = size;
+    connection.share.counted = size;
     const heap = this.#heap;
-    if (size > 0) return this.#place(connection, counted === 0 ? heap.length : connection.rank);
+    if (size > 0) return this.#place(connection, counted === 0 ? heap.length : connection.share.rank);
     const last = heap.pop();
-    if (last !== undefined && last !== connection) this.#place(last, connection.rank);
+    if (last !== undefined && last !== connection) this.#place(last, connection.share.rank);
   }
 
   /** Drops the connections that hold the most until the rest fit. */
@@ -37,7 +46,7 @@ export class BufferBudget {
     while (this.total > maxBuffered) {
       const largest = this.#heap[0];
       const message = 'Dropped the connection that held the most when --max-buffered was passed';
-      this.#drop(largest, new Refusal('buffered', message, { held: largest.counted, maxBuffered }));
+      this.#drop(largest, new Refusal('buffered', message, { held: largest.share.counted, maxBuffered }));
     }
   }
 
@@ -45,19 +54,20 @@ export class BufferBudget {
   #place(connection: Connection, from: number): void {
     const heap = this.#heap;
     let at = from;
-    while (at > 0 && heap[(at - 1) >> 1].counted < connection.counted) at = this.#move((at - 1) >> 1, at);
+    while (at > 0 && heap[(at - 1) >> 1].share.counted < connection.share.counted)
+      at = this.#move((at - 1) >> 1, at);
     for (let child = 2 * at + 1; child < heap.length; child = 2 * at + 1) {
-      if (child + 1 < heap.length && heap[child + 1].counted > heap[child].counted) child++;
-      if (heap[child].counted <= connection.counted) break;
+      if (child + 1 < heap.length && heap[child + 1].share.counted > heap[child].share.counted) child++;
+      if (heap[child].share.counted <= connection.share.counted) break;
       at = this.#move(child, at);
     }
     heap[at] = connection;
-    connection.rank = at;
+    connection.share.rank = at;
   }
 
   /** Returns the place that is now free. */
   #move(from: number, to: number): number {
-    (this.#heap[to] = this.#heap[from]).rank = to;
+    (this.#heap[to] = this.#heap[from]).share.rank = to;
     return from;
   }
 }

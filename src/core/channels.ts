@@ -3,7 +3,7 @@ import type { Connection } from './connection.js';
 
 export interface Subscription {
   readonly connection: Connection;
-  /** Unix nanoseconds. */
+  /** When it began, in Unix nanoseconds. */
   readonly since: bigint;
   /** Payload that it received. */
   bytesRead: number;
@@ -13,9 +13,9 @@ export interface Subscription {
   index: number;
 }
 
-/** Exists while it has subscribers. */
+/** A channel exists while it has subscribers. */
 export interface Channel {
-  /** One character for each byte. */
+  /** The name has one character for each byte. */
   readonly name: string;
   readonly subscriptions: Subscription[];
 }
@@ -51,9 +51,10 @@ export class Channels {
     return this.#lastFound;
   }
 
-  subscribe(connection: Connection, name: string, since: bigint): void {
+  subscribe(connection: Connection, name: string, since: bigint, max: number = Infinity): boolean {
     const known = this.#byName.get(name);
-    if (known && connection.subscriptions.has(known)) return;
+    if (known && connection.subscriptions.has(known)) return true;
+    if (connection.subscriptions.size >= max) return false;
     const index = known?.subscriptions.length ?? 0;
     const subscription = { connection, since, bytesRead: 0, bytesWritten: 0, index };
     const channel = known ?? { name, subscriptions: [subscription] };
@@ -64,9 +65,10 @@ export class Channels {
     }
     connection.subscriptions.set(channel, subscription);
     this.subscriptionCount++;
+    return true;
   }
 
-  /** The channel's last subscription takes the freed place. Returns whether there was one to end. */
+  /** The channel's last subscription takes the freed place. */
   unsubscribe(connection: Connection, channel: Channel): boolean {
     const subscription = connection.subscriptions.get(channel);
     if (subscription === undefined) return false;

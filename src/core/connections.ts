@@ -1,13 +1,13 @@
 import { messageOf } from '../base/errors.js';
 import type { Logger } from '../base/log.js';
-import { Refusal } from './protocol.js';
 import { Action } from '../streams/outbox.js';
-import type { Channels } from './channels.js';
-import { Wait, type Connection } from './connection.js';
 import type { BufferBudget } from './buffer-budget.js';
+import type { Channels } from './channels.js';
+import type { Connection } from './connection.js';
 import type { Output } from './output.js';
-import type { Refusals } from './refusals.js';
+import { Refusal, type Refusals } from './refusals.js';
 import type { Timeouts } from './timeouts.js';
+import { Wait } from './wait.js';
 
 /**
  * How long a peer has to close its side once its last reply has left. Closing first, with its bytes
@@ -58,7 +58,7 @@ export class Connections {
     this.bySocket[connection.socket] = connection;
     this.#byId.set(connection.id, connection);
     this.#log.debug(connection.describe(), 'Connection opened');
-    connection.protocol.open(connection);
+    connection.protocol.open?.(connection);
     this.#timeouts.watch(connection);
   }
 
@@ -79,7 +79,7 @@ export class Connections {
     this.#stopServing(connection);
     this.#timeouts.watch(connection);
     this.#output.act(connection, Action.End | Action.Resume);
-    if (!connection.peerEnded) this.#linger(connection, false);
+    if (!connection.input.peerEnded) this.#linger(connection, false);
   }
 
   /** Closes it now, whatever it has not been sent. */
@@ -99,8 +99,9 @@ export class Connections {
 
   #stopServing(connection: Connection): void {
     connection.waits |= Wait.Ended;
-    connection.task = connection.heldEvents = undefined;
-    connection.held.clear();
+    connection.task = undefined;
+    this.#output.discardEvents(connection);
+    connection.input.held.clear();
     this.#budget.recount(connection);
     this.#channels.unsubscribeAll(connection);
   }
@@ -108,7 +109,8 @@ export class Connections {
   #linger(connection: Connection, wasDrained: boolean): void {
     setTimeout(() => {
       if (connection.dropped) return;
-      if (connection.buffered > 0 || !wasDrained) return this.#linger(connection, connection.buffered === 0);
+      if (connection.unsent.buffered > 0 || !wasDrained)
+        return this.#linger(connection, connection.unsent.buffered === 0);
       this.drop(connection);
       this.#output.endTurn();
     }, LINGER_MS / 2).unref();

@@ -15,7 +15,7 @@ export class Tally {
     this.#atMinuteStart = new Float64Array(names.length);
   }
 
-  /** `adjacent`: the minute that was counted is the one that has just ended. */
+  /** `adjacent` says whether the minute that was counted is the one that has just ended. */
   startMinute(adjacent: boolean): void {
     this.totals.forEach((total, i) => (this.lastMinute[i] = adjacent ? total - this.#atMinuteStart[i] : 0));
     this.#atMinuteStart.set(this.totals);
@@ -35,11 +35,11 @@ export const enum Decision {
 /** What the server has done since it started. */
 export class Meter {
   readonly bytes: Tally = new Tally(['read', 'written']);
-  /** Of LIMIT. */
+  /** Rate-limit decisions from every door. Only `Decider` counts them. */
   readonly decisions: Tally = new Tally(['allowed', 'denied']);
-  /** By protocol. */
+  /** Requests served, by the name of their protocol. */
   readonly requests: Map<string, Tally> = new Map();
-  /** By `Refusal.reason`. */
+  /** Refusals made, by `Refusal.reason`. */
   readonly refusals: Map<string, number> = new Map();
   #minute = 0;
 

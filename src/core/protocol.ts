@@ -1,6 +1,7 @@
-import type { Connection } from './connection.js';
 import type { Batch } from '../store/batch.js';
 import type { Eventually } from '../store/store.js';
+import type { Peer } from '../streams/streams.js';
+import type { Refusal } from './refusals.js';
 
 /**
  * A reply made in steps. Each step writes some of it, and may yield a promise to be resumed with its
@@ -16,42 +17,72 @@ export function* settled<T>(eventually: Eventually<T>): Task<T> {
   return eventually instanceof Promise ? ((yield eventually) as T) : eventually;
 }
 
-/** Why something was not done. From `answer`, it ends the connection after the reply that was just written. */
-export class Refusal {
-  /** A short name to count it by. */
-  readonly reason: string;
-  /** The same text every time. What varies goes in `details`. */
-  readonly message: string;
-  readonly details: object;
-
-  constructor(reason: string, message: string, details: object = {}) {
-    this.reason = reason;
-    this.message = message;
-    this.details = details;
-  }
+/** The bytes that are being decoded. The protocol moves `cursor` past what it has handled. */
+export interface Frames {
+  cursor: number;
+  readonly end: number;
+  /** The fewest bytes that the frame at `cursor` can take. */
+  needed: number;
 }
 
-/**
- * One wire format. It reads `connection.cursor` up to `connection.limit`, moves the cursor past what
- * it has handled, and writes replies to the writer that it was made with.
- */
-export interface Protocol {
+export interface ByteCounts {
+  read: number;
+  written: number;
+  /** The payloads of its messages, and of the events that it was sent. */
+  published: number;
+  received: number;
+}
+
+/** What a protocol keeps for one connection. The time-outs read these fields, and nothing else reads the rest. */
+export interface ProtocolState {
+  /** Whether the client has yet to show the token. */
+  readonly awaitsAuth?: boolean;
+  /** Whether the client waits for events, so that its silence is not idleness. */
+  readonly listens?: boolean;
+}
+
+/** All that a protocol sees of a connection. */
+export interface ConnectionView<State extends ProtocolState = ProtocolState> {
+  /** A random UUID as 32 lower-case hex digits. */
+  readonly id: string;
+  readonly peer: Peer;
+  readonly protocol: { readonly name: string };
+  /** When it was accepted, in Unix nanoseconds. */
+  readonly connectedAt: bigint;
+  readonly closed: boolean;
+  readonly input: Frames;
+  readonly state: State;
+  readonly bytes: Readonly<ByteCounts>;
+  /** Bytes that have arrived and are not handled yet. */
+  readonly unhandledBytes: number;
+  /** Bytes that are kept for it between turns, in either direction. */
+  readonly keptBytes: number;
+  /** How logs name it. */
+  describe(): { connection: string; peer: string };
+}
+
+/** One wire format. It writes its replies to the writer that it was made with. */
+export interface Protocol<State extends ProtocolState = ProtocolState> {
   readonly name: string;
 
-  open(connection: Connection): void;
+  newState(): State;
+
+  open?(connection: ConnectionView<State>): void;
 
   /**
    * Turns whole frames in `batch.bytes` into operations. Returns false when the bytes run out, with
-   * `connection.needed` set to the least that the next frame takes. Returns true when the batch is
-   * full or the next frame is one for `answer`.
+   * `input.needed` set. Returns true when the batch is full or the next frame is one for `answer`.
    *
    * A frame may be decoded again if its operation is put off, so requests are counted in `reply`.
    */
-  decode(connection: Connection, batch: Batch): boolean;
+  decode(connection: ConnectionView<State>, batch: Batch): boolean;
 
   /** Writes the replies to the operations between two words. `batch.bytes` may be gone by now. */
-  reply(connection: Connection, batch: Batch, from: number, to: number): void;
+  reply(connection: ConnectionView<State>, batch: Batch, from: number, to: number): void;
 
-  /** Handles the frame that stopped `decode`, once all earlier ones have their replies. A task must not keep `bytes`. */
-  answer(connection: Connection, bytes: Buffer): Task | Refusal | undefined;
+  /**
+   * Handles the frame that stopped `decode`, once all earlier ones have their replies. A task must not keep
+   * `bytes`. A refusal ends the connection after the reply that was just written.
+   */
+  answer(connection: ConnectionView<State>, bytes: Buffer): Task | Refusal | undefined;
 }

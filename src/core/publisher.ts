@@ -1,8 +1,8 @@
-import { Refusal } from './protocol.js';
 import type { Channel, Subscription } from './channels.js';
 import type { Connection } from './connection.js';
 import type { Connections } from './connections.js';
 import type { Output } from './output.js';
+import { Refusal } from './refusals.js';
 
 /** Delivers events, and drops subscribers that do not keep up. */
 export class Publisher {
@@ -20,14 +20,17 @@ export class Publisher {
     });
   }
 
-  /** Sends the event that was just written to the channel's subscribers. `echo`: to its sender too, if that is on this node. */
+  countRelayed(sender: Connection, payloadSize: number): void {
+    sender.bytes.published += payloadSize;
+  }
+
   publish(channel: Channel, sender: Connection | undefined, payloadSize: number, echo: boolean): void {
     const output = this.#output;
     const { subscriptions } = channel;
     if (sender !== undefined) {
       // A share of the turn then covers about 60,000 deliveries or 4 MB.
       output.charge(sender, subscriptions.length * (4 + (payloadSize >>> 4)));
-      sender.bytesPublished += payloadSize;
+      sender.bytes.published += payloadSize;
     }
     let busy: Subscription[] | undefined;
     // Backwards, because dropping a subscriber moves the last one into its place.
@@ -59,6 +62,6 @@ export class Publisher {
     if (hold) this.#output.holdEvent(subscription.connection);
     else this.#output.event(subscription.connection);
     subscription.bytesRead += payloadSize;
-    subscription.connection.bytesReceived += payloadSize;
+    subscription.connection.bytes.received += payloadSize;
   }
 }

@@ -1,7 +1,50 @@
 import type { Logger } from '../base/log.js';
-import type { Refusal } from './protocol.js';
-import type { Connection } from './connection.js';
+import { Status } from '../store/batch.js';
 import type { Meter } from './meter.js';
+import type { ConnectionView } from './protocol.js';
+
+/** Why something was not done. */
+export class Refusal {
+  /** A short name to count it by. */
+  readonly reason: string;
+  /** The same text every time. What varies goes in `details`. */
+  readonly message: string;
+  readonly details: object;
+
+  constructor(reason: string, message: string, details: object = {}) {
+    this.reason = reason;
+    this.message = message;
+    this.details = details;
+  }
+}
+
+type StoreFailure = Status.NoRoom | Status.Unavailable | Status.CrossSlot;
+
+/** The statuses that are the operator's concern, each with what a protocol that has words tells its client. */
+export const STORE_REFUSALS: Readonly<Record<StoreFailure, { refusal: Refusal; text: string }>> = {
+  [Status.NoRoom]: {
+    refusal: new Refusal(
+      'memory',
+      'Refused a record for lack of memory: see --max-memory and --eviction, or maxmemory in Redis',
+    ),
+    text: 'the server is out of memory (--max-memory)',
+  },
+  [Status.Unavailable]: {
+    refusal: new Refusal('store', 'Failed a request that the store did not answer'),
+    text: 'the store did not answer',
+  },
+  [Status.CrossSlot]: {
+    refusal: new Refusal(
+      'slots',
+      'Refused a request whose keys are in different hash slots: give them one {tag}',
+    ),
+    text: 'the keys are in different hash slots; give them one {tag}',
+  },
+};
+
+export function isStoreFailure(status: Status): status is StoreFailure {
+  return status === Status.NoRoom || status === Status.Unavailable || status === Status.CrossSlot;
+}
 
 /** Counts and logs whatever the server would not do. */
 export class Refusals {
@@ -14,7 +57,12 @@ export class Refusals {
     this.#log = log;
   }
 
-  report(refusal: Refusal, connection?: Connection): void {
+  /** Reports an operation's status if it is the operator's concern. */
+  reportStatus(status: Status, connection?: ConnectionView): void {
+    if (isStoreFailure(status)) this.report(STORE_REFUSALS[status].refusal, connection);
+  }
+
+  report(refusal: Refusal, connection?: ConnectionView): void {
     const count = (this.#counts.get(refusal.reason) ?? 0) + 1;
     this.#counts.set(refusal.reason, count);
     this.#log.warn(

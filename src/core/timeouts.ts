@@ -1,16 +1,17 @@
 import { performance } from 'node:perf_hooks';
 import type { Clock } from '../base/clock.js';
-import { Refusal } from './protocol.js';
-import { Wait, type Connection } from './connection.js';
+import type { Connection } from './connection.js';
 import type { ConnectionBounds } from './connection-bounds.js';
+import { Refusal } from './refusals.js';
+import { Wait } from './wait.js';
 
 const AUTH_WITHIN_MS = 5000;
 /** How long a connection that has ended may take none of its last replies. */
 const UNREAD_FOR_MS = 60_000;
 
 const LOOK_EVERY_MS = 100;
-const MAX_SEEN_IN_A_LOOK = 2048;
-const MAX_CLOSED_IN_A_LOOK = 512;
+const MAX_SEEN_PER_LOOK = 2048;
+const MAX_CLOSED_PER_LOOK = 512;
 /** A look that comes this long after the last one follows a stall, and is left out. */
 const STALL_MS = 3 * LOOK_EVERY_MS;
 /** So that time still runs out on a server that is always late. */
@@ -18,6 +19,28 @@ const MAX_LOOKS_LEFT_OUT = 10;
 
 const NO_AUTH = new Refusal('auth_timeout', 'Dropped a connection that did not send AUTH within 5 seconds');
 const UNREAD = new Refusal('unread', 'Dropped an ended connection that did not take its last replies');
+
+/** The times by which one connection is judged, all by `Clock.ms`. */
+export class Timing {
+  readonly openedAt: number;
+  /** When bytes last moved, in either direction. */
+  activeAt: number;
+  /** How many bytes came before the first request that is held. */
+  requestOffset = -1;
+  /** For how many milliseconds that request had been read, at `requestSeenAt`. */
+  requestAge = 0;
+  requestSeenAt = 0;
+  /** Whether the connection was waiting then, which is not its client's time. */
+  requestHeldUp = false;
+
+  constructor(now: number) {
+    this.openedAt = this.activeAt = now;
+  }
+
+  touch(now: number): void {
+    this.activeAt = now;
+  }
+}
 
 /** Closes connections whose time has run out. It looks only at suspects, and at a slice of them at a time. */
 export class Timeouts {
@@ -64,20 +87,21 @@ export class Timeouts {
 
   /** To be called when a connection opens, and when either side ends it. */
   watch(connection: Connection): void {
-    connection.activeAt = this.#clock.ms;
+    connection.timing.touch(this.#clock.ms);
     if (this.#isSuspect(connection)) this.#suspects.add(connection);
   }
 
   /** To be called at the end of a turn that left bytes held. */
   watchRequest(connection: Connection): void {
+    const { timing } = connection;
     const now = this.#clock.ms;
-    const offset = connection.bytesRead - connection.held.length;
-    if (offset !== connection.requestOffset) {
-      connection.requestOffset = offset;
-      connection.requestAge = 0;
-    } else if (!connection.requestHeldUp) connection.requestAge += now - connection.requestSeenAt;
-    connection.requestHeldUp = connection.waits !== 0;
-    connection.requestSeenAt = now;
+    const offset = connection.bytes.read - connection.input.held.length;
+    if (offset !== timing.requestOffset) {
+      timing.requestOffset = offset;
+      timing.requestAge = 0;
+    } else if (!timing.requestHeldUp) timing.requestAge += now - timing.requestSeenAt;
+    timing.requestHeldUp = connection.waits !== 0;
+    timing.requestSeenAt = now;
     this.#suspects.add(connection);
   }
 
@@ -105,7 +129,7 @@ export class Timeouts {
 
   #findOverdue(now: number): void {
     const round = (this.#round ??= this.#suspects.values());
-    for (let seen = 0; seen < MAX_SEEN_IN_A_LOOK && this.#overdue.length < MAX_CLOSED_IN_A_LOOK; seen++) {
+    for (let seen = 0; seen < MAX_SEEN_PER_LOOK && this.#overdue.length < MAX_CLOSED_PER_LOOK; seen++) {
       const next = round.next();
       if (next.done === true) {
         this.#round = undefined;
@@ -118,28 +142,29 @@ export class Timeouts {
 
   #isSuspect(connection: Connection): boolean {
     return (
-      (this.#idleTimeout !== undefined && !connection.subscribed) ||
-      connection.awaitsAuth ||
-      connection.held.length > 0 ||
+      (this.#idleTimeout !== undefined && !connection.state.listens) ||
+      connection.state.awaitsAuth === true ||
+      connection.input.held.length > 0 ||
       hasEnded(connection)
     );
   }
 
   #verdict(connection: Connection, now: number): Refusal | undefined {
-    const { waits, activeAt } = connection;
+    const { waits, timing } = connection;
+    const { activeAt } = timing;
     if (connection.dropped || waits & Wait.Store) return undefined;
-    if (connection.awaitsAuth && now - connection.openedAt >= AUTH_WITHIN_MS) return NO_AUTH;
+    if (connection.state.awaitsAuth && now - timing.openedAt >= AUTH_WITHIN_MS) return NO_AUTH;
     if (hasEnded(connection)) return now - activeAt >= UNREAD_FOR_MS ? UNREAD : undefined;
     // What is held for a connection that waits may be whole requests.
-    if (waits === 0 && connection.held.length > 0) {
-      const age = connection.requestAge + now - connection.requestSeenAt;
+    if (waits === 0 && connection.input.held.length > 0) {
+      const age = timing.requestAge + now - timing.requestSeenAt;
       if (age >= this.#requestTimeout) return this.#halfSent;
     }
-    if (this.#idleTimeout === undefined || connection.subscribed) return undefined;
+    if (this.#idleTimeout === undefined || connection.state.listens) return undefined;
     return now - activeAt >= this.#idleTimeout ? this.#idle : undefined;
   }
 }
 
 function hasEnded(connection: Connection): boolean {
-  return connection.peerEnded || (connection.waits & Wait.Ended) !== 0;
+  return connection.input.peerEnded || (connection.waits & Wait.Ended) !== 0;
 }

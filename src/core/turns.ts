@@ -1,21 +1,22 @@
 import type { Clock } from '../base/clock.js';
 import type { Logger } from '../base/log.js';
-import type { Protocol } from './protocol.js';
 import type { Store } from '../store/store.js';
 import { Action } from '../streams/outbox.js';
 import { READ_SIZE, type Listener, type Peer, type StreamEvents, type Streams } from '../streams/streams.js';
 import { acceptFailure, refusalOf } from './admission.js';
 import { Answers } from './answers.js';
 import { Batcher, type LaterTurn } from './batcher.js';
-import { Channels } from './channels.js';
-import { Connection, Wait } from './connection.js';
-import { Connections } from './connections.js';
 import { BufferBudget } from './buffer-budget.js';
+import { Channels } from './channels.js';
+import { Connection } from './connection.js';
 import type { ConnectionBounds } from './connection-bounds.js';
+import { Connections } from './connections.js';
 import { Meter, Traffic } from './meter.js';
 import { Output } from './output.js';
+import type { Protocol } from './protocol.js';
 import { Refusals } from './refusals.js';
 import { Timeouts } from './timeouts.js';
+import { Wait } from './wait.js';
 
 /** One turn of the loop: bytes in, one batch through the store, one write for each connection. */
 export class Turns implements StreamEvents {
@@ -38,7 +39,7 @@ export class Turns implements StreamEvents {
   readonly #clock: Clock;
   readonly #answers: Answers;
   readonly #timeouts: Timeouts;
-  readonly #limits: ConnectionBounds;
+  readonly #bounds: ConnectionBounds;
 
   /** The connections with something to do in this turn. */
   readonly #listed: Connection[] = [];
@@ -52,28 +53,28 @@ export class Turns implements StreamEvents {
     store: Store,
     clock: Clock,
     log: Logger,
-    limits: ConnectionBounds,
+    bounds: ConnectionBounds,
   ) {
-    // A store that is away fails at once, and a chain of promises that are already settled would starve the loop.
+    // A store that is unavailable fails at once, and a chain of promises that are already settled would starve the loop.
     const later: LaterTurn = (step) => void setImmediate(() => this.later(step));
     const drop: Connections['drop'] = (connection, refusal) => this.connections.drop(connection, refusal);
     this.channels = new Channels(store.relay);
     this.refusals = new Refusals(this.meter, log);
     this.streams = makeStreams(this);
-    this.budget = new BufferBudget(limits.maxBuffered, drop);
+    this.budget = new BufferBudget(bounds.maxBuffered, drop);
     this.output = new Output(this.streams, this.meter.bytes, this.budget);
-    this.#timeouts = new Timeouts(limits, clock, this.inTurn, drop);
+    this.#timeouts = new Timeouts(bounds, clock, this.inTurn, drop);
     this.connections = new Connections(this, this.#timeouts, log);
     this.#batcher = new Batcher(store, this.output, clock, later);
     this.#answers = new Answers(this.#batcher, this.output, this.connections, later);
     this.#clock = clock;
-    this.#limits = limits;
+    this.#bounds = bounds;
   }
 
   open(socket: number, listener: Listener, peer: Peer): void {
     const protocol = this.protocols.get(listener);
     if (protocol === undefined) throw new Error('A listener has no protocol.');
-    const refusal = refusalOf(peer, listener, this.connections.count - this.#closing.length, this.#limits);
+    const refusal = refusalOf(peer, listener, this.connections.count - this.#closing.length, this.#bounds);
     if (refusal === undefined) {
       this.connections.add(new Connection(socket, peer, protocol, this.#clock.tick()));
     } else {
@@ -86,18 +87,17 @@ export class Turns implements StreamEvents {
   data(socket: number, start: number, end: number): void {
     const connection = this.connections.bySocket[socket];
     if (connection === undefined) return;
-    connection.bytesRead += end - start;
+    connection.bytes.read += end - start;
     this.#bytesRead += end - start;
-    if (connection.freshEnd > connection.freshStart) this.#holdFresh(connection);
-    connection.freshStart = start;
-    connection.freshEnd = end;
+    if (connection.input.hasFresh) this.#holdFresh(connection);
+    connection.input.arrive(start, end);
     this.#list(connection);
   }
 
   end(socket: number): void {
     const connection = this.connections.bySocket[socket];
     if (connection === undefined) return;
-    connection.peerEnded = true;
+    connection.input.peerEnded = true;
     this.#clock.tick();
     this.#timeouts.watch(connection);
     this.#list(connection);
@@ -106,7 +106,7 @@ export class Turns implements StreamEvents {
   drain(socket: number, buffered: number): void {
     const connection = this.connections.bySocket[socket];
     if (connection === undefined) return;
-    if (buffered < connection.buffered) connection.activeAt = this.#clock.tick().ms;
+    if (buffered < connection.unsent.buffered) connection.timing.touch(this.#clock.tick().ms);
     if (this.output.drained(connection, buffered)) this.#list(connection);
   }
 
@@ -149,8 +149,8 @@ export class Turns implements StreamEvents {
   }
 
   #list(connection: Connection): void {
-    if (connection.listed) return;
-    connection.listed = true;
+    if (connection.input.listed) return;
+    connection.input.listed = true;
     this.#listed[this.#listedCount++] = connection;
   }
 
@@ -160,13 +160,12 @@ export class Turns implements StreamEvents {
     for (let i = 0; i < count; i++) {
       const connection = listed[i];
       if (connection.task !== undefined) this.#answers.advance(connection, connection.task);
-      if (connection.held.end > 0) this.#serveHeld(connection);
+      if (connection.input.held.end > 0) this.#serveHeld(connection);
     }
     for (let i = 0; i < count; i++) {
       const connection = listed[i];
-      if (connection.held.end > 0 || connection.freshStart === connection.freshEnd) continue;
-      connection.cursor = connection.freshStart;
-      connection.limit = connection.freshStart = connection.freshEnd;
+      if (connection.input.held.end > 0 || !connection.input.hasFresh) continue;
+      connection.input.beginFresh();
       this.#answers.serve(connection, this.streams.received);
     }
     this.#batcher.run();
@@ -180,49 +179,43 @@ export class Turns implements StreamEvents {
 
   /** Held bytes get a batch of their own. A cut frame takes only what it lacks from the fresh ones. */
   #serveHeld(connection: Connection): void {
-    const { held } = connection;
+    const { input } = connection;
+    const { held } = input;
     while (connection.waits === 0 && held.length > 0) {
-      const lacking = connection.needed - held.length;
+      const lacking = input.needed - held.length;
       if (lacking > 0) {
         this.#holdFresh(connection, lacking);
-        if (held.length < connection.needed) return;
+        if (held.length < input.needed) return;
       }
-      connection.cursor = held.start;
-      connection.limit = held.end;
+      input.beginHeld();
       this.#answers.serve(connection, held.bytes);
       this.#batcher.run();
-      held.consumeTo(connection.cursor);
-      connection.cursor = connection.limit = 0;
+      input.finishHeld();
     }
   }
 
   /** Keeps what was not served, and reads on only while that stays small. */
   #settle(connection: Connection): void {
-    connection.listed = false;
-    if (connection.cursor < connection.limit) {
-      connection.freshStart = connection.cursor;
-      connection.freshEnd = connection.limit;
-    }
-    connection.cursor = connection.limit = 0;
-    if (connection.freshEnd > connection.freshStart) this.#holdFresh(connection);
+    const { input } = connection;
+    input.listed = false;
+    input.finishFresh();
+    if (input.hasFresh) this.#holdFresh(connection);
     if (connection.waits & Wait.Ended) return;
-    connection.activeAt = this.output.now;
-    if (connection.held.end > 0) this.#timeouts.watchRequest(connection);
-    if (connection.held.end > 0 || connection.counted > 0) this.budget.recount(connection);
-    const pause = connection.waits !== 0 && connection.held.length >= READ_SIZE;
-    if (pause !== connection.paused) {
-      connection.paused = pause;
+    connection.timing.touch(this.output.now);
+    if (input.held.end > 0) this.#timeouts.watchRequest(connection);
+    if (input.held.end > 0 || connection.share.counted > 0) this.budget.recount(connection);
+    const pause = connection.waits !== 0 && input.held.length >= READ_SIZE;
+    if (pause !== input.paused) {
+      input.paused = pause;
       this.output.act(connection, pause ? Action.Pause : Action.Resume);
     }
-    if (connection.peerEnded && connection.waits === 0) this.connections.end(connection);
+    if (input.peerEnded && connection.waits === 0) this.connections.end(connection);
   }
 
-  #holdFresh(connection: Connection, most: number = READ_SIZE): void {
-    const start = connection.freshStart;
-    connection.freshStart = Math.min(connection.freshEnd, start + most);
-    if (connection.waits & Wait.Ended) return;
+  #holdFresh(connection: Connection, maxBytes: number = READ_SIZE): void {
+    if (connection.waits & Wait.Ended) return connection.input.discardFresh();
     try {
-      connection.held.append(this.streams.received, start, connection.freshStart);
+      connection.input.holdFresh(this.streams.received, maxBytes);
     } catch (error) {
       this.connections.abandon(connection, error);
     }

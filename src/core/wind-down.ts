@@ -20,8 +20,8 @@ export async function windDown(turns: Turns): Promise<number> {
   ) {
     turns.later(() => {
       for (const connection of connections.all()) {
-        const bytes = connection.bytesRead + connection.bytesWritten;
-        const quiet = bytesAtLastLook.get(connection) === bytes && connection.held.length === 0;
+        const bytes = connection.bytes.read + connection.bytes.written;
+        const quiet = bytesAtLastLook.get(connection) === bytes && connection.input.held.length === 0;
         bytesAtLastLook.set(connection, bytes);
         if (connection.waits === 0 && (quiet || elapsed > SERVE_FOR_MS)) connections.end(connection);
       }

@@ -1,51 +1,55 @@
-import type { RuleResult } from '../rules/result.js';
 import type { ControlPlane } from '../core/control-plane.js';
-import { ALGORITHMS } from '../rules/algorithms.js';
+import type { Tally } from '../core/meter.js';
+import type { RuleResult } from '../rules/result.js';
 import type { CheckedRule } from '../rules/rule.js';
-import { Decision, type Tally } from '../core/meter.js';
-import { Batch, Field, Op, Status } from '../store/batch.js';
+import { Batch, Field } from '../store/batch.js';
+import { type Decider, isDecided, type Outcome } from './decider.js';
+import { resultsOf } from './results.js';
+import { addCheckedRules } from './rules.js';
 
-export interface Outcome {
-  readonly status: Status;
-  /** One for each rule if the status is `Ok` or `Denied`, and otherwise none. */
+export interface Answer {
+  readonly outcome: Outcome;
+  /** There is one for each rule if anything was decided. */
   readonly results: RuleResult[];
 }
 
 interface Question {
   readonly rules: readonly CheckedRule[];
-  readonly resolve: (outcome: Outcome) => void;
+  readonly resolve: (answer: Answer) => void;
   readonly reject: (error: unknown) => void;
 }
 
-const WORD = 2 ** 32;
 /** Only a slow store lets so many gather. */
 const MAX_UNANSWERED = 4096;
 
-/** Puts the requests of one pass of the loop into as few batches as they fit. */
-export class Decisions {
+/** Decisions as promises, for doors that are not on the streams. Those of one pass of the loop share a batch. */
+export class DecisionQueue {
   readonly #plane: ControlPlane;
+  readonly #decider: Decider;
   readonly #requests: Tally;
   #batch = new Batch();
   readonly #waiting: Question[] = [];
   readonly #unanswered = new Set<Promise<unknown>>();
 
-  constructor(plane: ControlPlane) {
+  /** `door` is the protocol under which its requests are counted. */
+  constructor(plane: ControlPlane, decider: Decider, door: string) {
+    this.#decider = decider;
     this.#plane = plane;
-    this.#requests = plane.meter.addProtocol('http', ['LIMIT']);
+    this.#requests = plane.meter.addProtocol(door, ['LIMIT']);
   }
 
   get full(): boolean {
     return this.#unanswered.size >= MAX_UNANSWERED;
   }
 
-  async decide(rules: readonly CheckedRule[]): Promise<Outcome> {
-    const outcome = new Promise<Outcome>((resolve, reject) => this.#waiting.push({ rules, resolve, reject }));
+  async decide(rules: readonly CheckedRule[]): Promise<Answer> {
+    const answer = new Promise<Answer>((resolve, reject) => this.#waiting.push({ rules, resolve, reject }));
     if (this.#waiting.length === 1) setImmediate(() => this.#askAll());
-    this.#unanswered.add(outcome);
+    this.#unanswered.add(answer);
     try {
-      return await outcome;
+      return await answer;
     } finally {
-      this.#unanswered.delete(outcome);
+      this.#unanswered.delete(answer);
     }
   }
 
@@ -65,27 +69,13 @@ export class Decisions {
 
   #fill(): Question[] {
     const batch = this.#batch;
-    const { words } = batch;
-    const keys: Buffer[] = [];
     batch.clear();
     let taken = 0;
-    for (let keyAt = 0; taken < this.#waiting.length && !batch.full; taken++) {
-      const { rules } = this.#waiting[taken];
-      for (const rule of rules) {
-        const key = Buffer.from(rule.key);
-        const at = batch.add(Op.Limit, keyAt, key.length, 0, 0);
-        keys.push(key);
-        keyAt += key.length;
-        words[at + Field.Group] = rules.length;
-        words[at + Field.Algorithm] = ALGORITHMS[rule.algorithm].id;
-        put(words, at + Field.Limit, rule.limit);
-        put(words, at + Field.Window, rule.windowMs);
-        put(words, at + Field.Burst, rule.burst);
-        put(words, at + Field.Cost, rule.cost);
-      }
-    }
-    batch.bytes = Buffer.concat(keys);
-    return this.#waiting.splice(0, taken);
+    for (let keyAt = 0; taken < this.#waiting.length && !batch.full; taken++)
+      keyAt = addCheckedRules(batch, this.#waiting[taken].rules, keyAt);
+    const questions = this.#waiting.splice(0, taken);
+    batch.bytes = Buffer.concat(questions.flatMap(({ rules }) => rules.map(({ key }) => Buffer.from(key))));
+    return questions;
   }
 
   /** Limits read no values, so one run applies them all. */
@@ -104,26 +94,10 @@ export class Decisions {
     meter.advance(clock.tick());
     let at = 0;
     for (const { rules, resolve } of questions) {
-      const status: Status = words[at + Field.Status];
-      const decided = status === Status.Ok || status === Status.Denied;
       this.#requests.totals[0]++;
-      if (decided) meter.decisions.totals[status === Status.Ok ? Decision.Allowed : Decision.Denied]++;
-      const results = decided ? rules.map((_, i) => resultAt(words, at + i * Field.Stride)) : [];
-      resolve({ status, results });
+      const outcome = this.#decider.conclude(words, at);
+      resolve({ outcome, results: isDecided(outcome) ? resultsOf(words, at) : [] });
       at += rules.length * Field.Stride;
     }
   }
-}
-
-function put(words: Int32Array, field: number, value: number): void {
-  words[field] = value | 0;
-  words[field + 1] = Math.floor(value / WORD);
-}
-
-function resultAt(words: Int32Array, at: number): RuleResult {
-  const count = (field: number): number => {
-    const [low, high] = [words[at + field], words[at + field + 1]];
-    return (low & high) === -1 ? Infinity : (high >>> 0) * WORD + (low >>> 0);
-  };
-  return { remaining: count(Field.Remaining), resetMs: count(Field.Reset), retryMs: count(Field.Retry) };
 }

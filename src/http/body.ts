@@ -13,20 +13,20 @@ export function isJson({ headers }: IncomingMessage): boolean {
   );
 }
 
-/** Keeps at most `most` bytes, and does not ask for a body that is announced as larger. */
+/** Keeps at most `maxBytes` bytes, and does not ask for a body that is announced as larger. */
 export function readBody(
   request: IncomingMessage,
   response: ServerResponse,
-  most: number,
+  maxBytes: number,
 ): Promise<Buffer | 'too large' | 'cut short'> {
   return new Promise((resolve) => {
-    if (Number(request.headers['content-length']) > most) return resolve('too large');
+    if (Number(request.headers['content-length']) > maxBytes) return resolve('too large');
     if (request.headers.expect !== undefined && request.httpVersion === '1.1') response.writeContinue();
     const chunks: Buffer[] = [];
     let size = 0;
     request.on('data', (chunk: Buffer) => {
       size += chunk.length;
-      if (size > most) resolve('too large');
+      if (size > maxBytes) resolve('too large');
       else chunks.push(chunk);
     });
     request.on('end', () => resolve(Buffer.concat(chunks)));

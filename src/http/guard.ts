@@ -1,10 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import { isIPv4, isIPv6 } from 'node:net';
 import type { Token } from '../access/token.js';
+import { formatAddress } from '../base/address.js';
 import type { Settings } from '../config/options.js';
-import { Refusal } from '../core/protocol.js';
-import { formatAddress } from '../core/connection.js';
-import type { Refusals } from '../core/refusals.js';
+import { Refusal, type Refusals } from '../core/refusals.js';
 import { failure, type Reply } from './reply.js';
 
 /** Who may be answered. Each check gives the reply for a request that may not. */

@@ -1,39 +1,36 @@
-import type { RuleResult } from '../rules/result.js';
-import { STORE_REFUSALS } from '../core/control-plane.js';
-import { strictest } from '../rules/result.js';
-import type { Refusals } from '../core/refusals.js';
-import { Status } from '../store/batch.js';
-import type { Outcome } from '../decide/decision-queue.js';
+import { isDecided, Outcome, type Undecided, WHY_UNDECIDED } from '../decide/decider.js';
+import type { Answer } from '../decide/decision-queue.js';
+import { type RuleResult, strictest } from '../rules/result.js';
 import type { LimitRequest } from './limit-request.js';
 import { failure, json, type Reply, STORE_UNAVAILABLE } from './reply.js';
 
 /** An integer in a structured header has at most 15 digits. */
 const MAX_IN_HEADER = 999_999_999_999_999;
 
-export function limitReply(request: LimitRequest, { status, results }: Outcome, refusals: Refusals): Reply {
-  if (status !== Status.Ok && status !== Status.Denied) return notDecided(status, request, refusals);
-  const allowed = status === Status.Ok;
+export function limitReply(request: LimitRequest, { outcome, results }: Answer): Reply {
+  if (!isDecided(outcome)) return notDecided(outcome, request);
+  const allowed = outcome === Outcome.Allowed;
   const result = { allowed, ...strictest(results) };
   const headers = rateLimitHeaders(request, results);
   if (!allowed && result.retryMs !== Infinity) headers['Retry-After'] = String(seconds(result.retryMs));
   return json(allowed ? 200 : 429, request.joint ? { ...result, rules: results } : result, headers);
 }
 
-function notDecided(status: Status, { joint }: LimitRequest, refusals: Refusals): Reply {
-  const known = STORE_REFUSALS[status];
-  if (known !== undefined) {
-    refusals.report(known.refusal);
-    if (status === Status.Unavailable) return STORE_UNAVAILABLE;
-    const error = `Nothing was decided: ${known.text}.`;
-    return status === Status.CrossSlot ? json(400, { error, field: 'rules' }) : failure(503, error);
+function notDecided(outcome: Undecided, { joint }: LimitRequest): Reply {
+  const why = WHY_UNDECIDED[outcome];
+  const error = `Nothing was decided: ${why}.`;
+  switch (outcome) {
+    case Outcome.Conflict:
+      return failure(409, error);
+    case Outcome.OutOfRange:
+      return json(400, { error: `${why[0].toUpperCase()}${why.slice(1)}.`, field: joint ? 'rules' : 'cost' });
+    case Outcome.CrossSlot:
+      return json(400, { error, field: 'rules' });
+    case Outcome.NoRoom:
+      return failure(503, error);
+    case Outcome.Unavailable:
+      return STORE_UNAVAILABLE;
   }
-  if (status === Status.Conflict)
-    return failure(409, 'Nothing was decided: a key holds a value or belongs to the other algorithm.');
-  if (status !== Status.OutOfRange) throw new Error(`The store gave LIMIT the status ${status}.`);
-  return json(400, {
-    error: 'The cost would leave a bucket unfilled for centuries; lower it, or shorten the window.',
-    field: joint ? 'rules' : 'cost',
-  });
 }
 
 /** As in draft-ietf-httpapi-ratelimit-headers. A policy is named by its place, never by its key. */

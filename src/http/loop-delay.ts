@@ -24,7 +24,7 @@ export class LoopDelay {
     }, PERIOD_MS).unref();
   }
 
-  /** In seconds. */
+  /** Both figures are in seconds. */
   read(): { mean: number; max: number } {
     const [last, now] = [this.#last, this.#current()];
     // A sample is the time between two wakings, so it includes the interval.

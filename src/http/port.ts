@@ -9,9 +9,8 @@ import {
 import type { AddressInfo, Socket } from 'node:net';
 import { codeOf, messageOf } from '../base/errors.js';
 import type { Logger } from '../base/log.js';
-import { Refusal } from '../core/protocol.js';
 import { acceptFailure, refusalOf } from '../core/admission.js';
-import { portError } from '../server/listen.js';
+import { Refusal } from '../core/refusals.js';
 import { Handshakes } from '../streams/node-tls.js';
 import { peerOf } from './guard.js';
 import { failure, send } from './reply.js';
@@ -76,11 +75,7 @@ export class HttpPort {
   }
 
   async listen(host: string, port: number): Promise<void> {
-    try {
-      await once(this.#server.listen({ host, port }), 'listening');
-    } catch (cause) {
-      throw portError(cause, host, port, '--http-port');
-    }
+    await once(this.#server.listen({ host, port }), 'listening');
     this.port = (this.#server.address() as AddressInfo).port;
     this.#server.on('error', (error) =>
       this.#parts.plane.refusals.report(acceptFailure(codeOf(error) ?? 'UNKNOWN')),

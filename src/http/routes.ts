@@ -2,11 +2,12 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Access } from '../access/access.js';
 import type { Settings } from '../config/options.js';
 import type { ControlPlane } from '../core/control-plane.js';
-import { Refusal } from '../core/protocol.js';
+import { Refusal } from '../core/refusals.js';
+import type { Decider } from '../decide/decider.js';
+import { DecisionQueue } from '../decide/decision-queue.js';
 import type { Snapshots } from '../snapshot/snapshots.js';
 import { isJson, MAX_BODY_BYTES, readBody } from './body.js';
 import { Dashboard } from './dashboard/dashboard.js';
-import { Decisions } from '../decide/decision-queue.js';
 import { Guard, peerOf } from './guard.js';
 import { limitReply } from './limit-reply.js';
 import { parseLimitRequest } from './limit-request.js';
@@ -18,6 +19,7 @@ export interface RouteParts {
   readonly settings: Settings;
   readonly access: Access;
   readonly plane: ControlPlane;
+  readonly decider: Decider;
   readonly snapshots: Snapshots | undefined;
   readonly facts: Facts;
 }
@@ -30,7 +32,7 @@ export class Routes {
   readonly #parts: RouteParts;
   readonly #countConnections: () => number;
   readonly #guard: Guard;
-  readonly #decisions: Decisions;
+  readonly #decisions: DecisionQueue;
   readonly #dashboard: Dashboard;
   readonly #delay: LoopDelay;
   #stopping = false;
@@ -40,7 +42,7 @@ export class Routes {
     this.#parts = parts;
     this.#countConnections = countConnections;
     this.#guard = new Guard(settings, access.token, plane.refusals);
-    this.#decisions = new Decisions(plane);
+    this.#decisions = new DecisionQueue(plane, parts.decider, 'http');
     this.#dashboard = new Dashboard(plane, facts);
     this.#delay = new LoopDelay();
   }
@@ -103,7 +105,7 @@ export class Routes {
       );
       return failure(503, 'Nothing was decided: too many requests are waiting for the store.');
     }
-    return limitReply(parsed, await this.#decisions.decide(parsed.rules), plane.refusals);
+    return limitReply(parsed, await this.#decisions.decide(parsed.rules));
   }
 }
 

@@ -1,8 +1,6 @@
-import type { Connection } from '../core/connection.js';
-import type { Refusals } from '../core/refusals.js';
+import type { ConnectionView } from '../core/protocol.js';
+import { type Refusals, isStoreFailure, Refusal, STORE_REFUSALS } from '../core/refusals.js';
 import { type Batch, Field, Op, Status } from '../store/batch.js';
-import { STORE_REFUSALS } from '../core/control-plane.js';
-import { Refusal } from '../core/protocol.js';
 
 /** What can be wrong with a well-framed request of a cache protocol. */
 export const enum Fault {
@@ -14,7 +12,7 @@ export const enum Fault {
   TooManyKeys,
 }
 
-/** By `Fault`. Like every error's text, these are ASCII. */
+/** The text of each `Fault`. Like every error's text, these are ASCII. */
 const FAULTS = [
   '',
   'unknown request type',
@@ -54,18 +52,20 @@ export function addToGroup(
 }
 
 /** Why an operation failed, in words, or '' if it did not. Reading a counter is a miss and no failure. */
-export function causeOf(words: Int32Array, at: number, refusals: Refusals, connection: Connection): string {
+export function causeOf(
+  words: Int32Array,
+  at: number,
+  refusals: Refusals,
+  connection: ConnectionView,
+): string {
   const op: Op = words[at + Field.Op];
   const status: Status = words[at + Field.Status];
   if (op === Op.None) return FAULTS[words[at + Field.Amount]];
   if (status === Status.Ok || status === Status.Missing) return '';
   if (status === Status.Conflict)
     return op === Op.Get || op === Op.Exists ? '' : 'the key holds a rate-limit counter';
-  const refusal = STORE_REFUSALS[status];
-  if (refusal !== undefined) {
-    refusals.report(refusal.refusal, connection);
-    return refusal.text;
-  }
+  refusals.reportStatus(status, connection);
+  if (isStoreFailure(status)) return STORE_REFUSALS[status].text;
   return op === Op.GetAll
     ? 'the values together are larger than --max-request-size'
     : 'the value is not a 64-bit decimal integer, or would overflow';

@@ -2,9 +2,9 @@ import { lookup } from 'node:dns/promises';
 import { lstat, stat, unlink } from 'node:fs/promises';
 import { connect, isIP } from 'node:net';
 import { dirname } from 'node:path';
+import { formatAddress } from '../base/address.js';
 import { ThrottrError, codeOf, messageOf } from '../base/errors.js';
 import type { Credentials, Listener, Streams } from '../streams/streams.js';
-import { formatAddress } from '../core/connection.js';
 
 /** The IP address to listen on. A name with both kinds gets its IPv4 address, which more clients try. */
 export async function resolveHost(host: string): Promise<string> {

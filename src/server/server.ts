@@ -1,22 +1,23 @@
 import { loadAccess, warnIfOpen } from '../access/access.js';
-import { Clock, systemTime, type TimeSource } from '../base/clock.js';
-import { resolveOptions, type ServerOptions, type Settings } from '../config/options.js';
-import type { HttpPort } from '../http/port.js';
+import { formatAddress } from '../base/address.js';
+import { Clock } from '../base/clock.js';
 import { loggerFor, throttled, type Logger } from '../base/log.js';
-import type { ControlPlane } from '../core/control-plane.js';
-import { VALUE_SIZES } from '../protocol/throttr/commands.js';
-import { Snapshots } from '../snapshot/snapshots.js';
 import { VERSION } from '../base/version.js';
-import { formatAddress } from '../core/connection.js';
-import { chooseEngines, type Engines } from './engines.js';
-import { resolveHost } from './listen.js';
-import { defaultMaxMemory } from './memory-limit.js';
-import { checkPorts, openPorts } from './ports.js';
+import { resolveOptions, type ServerOptions, type Settings } from '../config/options.js';
+import type { ControlPlane } from '../core/control-plane.js';
 import { Publisher } from '../core/publisher.js';
-import { openSharedStore, sharedStoreUrl } from './shared-store.js';
 import { Sweeper } from '../core/sweeper.js';
 import { Turns } from '../core/turns.js';
 import { windDown } from '../core/wind-down.js';
+import { Decider } from '../decide/decider.js';
+import type { HttpPort } from '../http/port.js';
+import { VALUE_SIZES } from '../protocol/throttr/commands.js';
+import { Snapshots } from '../snapshot/snapshots.js';
+import { chooseEngines, type Engines } from './engines.js';
+import { portError, resolveHost } from './listen.js';
+import { defaultMaxMemory } from './memory-limit.js';
+import { checkPorts, openPorts } from './ports.js';
+import { type OpenRedis, openRedis, redisOptions, sharedStoreUrl } from './shared-store.js';
 
 /** A server that is listening. */
 export interface Server {
@@ -45,12 +46,21 @@ export interface Server {
 /** What undoes each step of the start, in the order of the steps. */
 type Endings = (() => void | Promise<void>)[];
 
-export async function startServer(options?: ServerOptions, time: TimeSource = systemTime): Promise<Server> {
+/** What a server takes from outside the process. */
+export interface Surroundings {
+  readonly clock: Clock;
+  readonly openRedis: OpenRedis;
+}
+
+export async function startServer(
+  options?: ServerOptions,
+  surroundings: Surroundings = { clock: new Clock(), openRedis },
+): Promise<Server> {
   const settings = resolveOptions(options);
   const log = loggerFor(settings);
   const endings: Endings = [];
   try {
-    const facts = await start(settings, new Clock(time), log, endings);
+    const facts = await start(settings, surroundings, log, endings);
     let closing: Promise<void> | undefined;
     return { ...facts, close: () => (closing ??= end(endings).then(() => log.info({}, 'Stopped'))) };
   } catch (error) {
@@ -61,7 +71,7 @@ export async function startServer(options?: ServerOptions, time: TimeSource = sy
 
 async function start(
   settings: Settings,
-  clock: Clock,
+  { clock, openRedis }: Surroundings,
   log: Logger,
   endings: Endings,
 ): Promise<Omit<Server, 'close'>> {
@@ -75,13 +85,7 @@ async function start(
   let started = false;
 
   const store = sharedUrl
-    ? await openSharedStore(
-        sharedUrl,
-        settings,
-        valueSize,
-        throttled(log),
-        clock.injected ? (): Clock => clock : undefined,
-      )
+    ? await openRedis(redisOptions(sharedUrl, settings, valueSize, throttled(log)))
     : engines.makeStore({ valueSize, maxMemory, evicts: settings.eviction === 'lru' });
   endings.push(() => store.close());
   let http: HttpPort | undefined;
@@ -102,7 +106,8 @@ async function start(
   const { streams, output, meter, channels, connections, refusals, inTurn } = turns;
   const publisher = new Publisher(output, connections, settings.maxBacklog);
   const plane: ControlPlane = { store, clock, meter, channels, connections, publisher, refusals, inTurn };
-  const ports = await openPorts(settings, host, access, turns, plane);
+  const decider = new Decider(plane);
+  const ports = await openPorts(host, turns, { settings, access, plane, decider });
   endings.push(async () => {
     await Promise.all([http?.stopDeciding(), finishReplies(turns, log)]);
   });
@@ -110,8 +115,11 @@ async function start(
     // Loaded late, so that other servers pay for neither HTTP nor prom-client.
     const { HttpPort } = await import('../http/port.js');
     const facts = { store: store.name, streams: streams.name, maxMemory };
-    http = new HttpPort({ settings, access, plane, snapshots, facts, log: throttled(log) });
-    await http.listen(host, settings.httpPort);
+    http = new HttpPort({ settings, access, plane, decider, snapshots, facts, log: throttled(log) });
+    const { httpPort } = settings;
+    await http.listen(host, httpPort).catch((cause: unknown) => {
+      throw portError(cause, host, httpPort, '--http-port');
+    });
   }
 
   started = true;

@@ -1,13 +1,13 @@
-import type { Instant } from '../base/clock.js';
-import { FLAGS } from '../config/flags.js';
+import { ThrottrError } from '../base/errors.js';
+import type { Logger } from '../base/log.js';
+import { flagOf } from '../config/flags.js';
 import { REDIS_DEFAULTS } from '../config/option-table.js';
 import type { OptionName, Settings } from '../config/options.js';
 import { parseRedisUrl, type RedisUrl } from '../config/redis-url.js';
-import { ThrottrError } from '../base/errors.js';
-import type { Logger } from '../base/log.js';
+import type { RedisOptions } from '../store/redis/redis-store.js';
 import type { Store, StoreOptions } from '../store/store.js';
 
-/** With the setting of Redis that does the same. */
+/** The options that only a local store takes, each with the setting of Redis that does the same. */
 const LOCAL_ONLY = {
   snapshot: 'save or appendonly',
   maxMemory: 'maxmemory',
@@ -21,10 +21,7 @@ export function sharedStoreUrl(settings: Settings): RedisUrl | undefined {
   const given = (name: OptionName): boolean =>
     name === 'eviction' ? settings[name] !== 'none' : settings[name] !== undefined;
   const refuse = (name: OptionName, reason: string): never => {
-    throw new ThrottrError(
-      'ERR_INVALID_OPTION',
-      `${FLAGS.find((flag) => flag.name === name)?.flag} ${reason}.`,
-    );
+    throw new ThrottrError('ERR_INVALID_OPTION', `${flagOf(name)} ${reason}.`);
   };
   for (const [name, instead] of Object.entries(LOCAL_ONLY) as [OptionName, string][]) {
     if (url && given(name)) refuse(name, `does not apply to a store in Redis; set ${instead} there instead`);
@@ -35,14 +32,19 @@ export function sharedStoreUrl(settings: Settings): RedisUrl | undefined {
   return url;
 }
 
-export async function openSharedStore(
+export function redisOptions(
   url: RedisUrl,
   { keyPrefix = REDIS_DEFAULTS.keyPrefix, storeTimeout = REDIS_DEFAULTS.timeoutMs }: Settings,
   valueSize: StoreOptions['valueSize'],
   log: Logger,
-  time: (() => Instant) | undefined,
-): Promise<Store> {
+): RedisOptions {
+  return { url, keyPrefix, timeoutMs: storeTimeout, valueSize, log };
+}
+
+export type OpenRedis = (options: RedisOptions) => Promise<Store>;
+
+export const openRedis: OpenRedis = async (options) => {
   // Loaded late, so that other servers do not pay for ioredis.
   const { RedisStore } = await import('../store/redis/redis-store.js');
-  return RedisStore.open({ url, keyPrefix, timeoutMs: storeTimeout, valueSize, log, time });
-}
+  return RedisStore.open(options);
+};

@@ -1,7 +1,6 @@
 import { once } from 'node:events';
 import { chmodSync, statSync } from 'node:fs';
-import { createServer, isIP } from 'node:net';
-import type { ListenOptions, Server, Socket } from 'node:net';
+import { createServer, isIP, type ListenOptions, type Server, type Socket } from 'node:net';
 import { dirname } from 'node:path';
 import { isMainThread } from 'node:worker_threads';
 import { codeOf } from '../base/errors.js';
@@ -10,7 +9,7 @@ import type { Endpoint, Peer } from './streams.js';
 /** `exclusive` keeps a cluster worker from sharing its primary's socket. The kernel lowers `backlog`. */
 const LISTEN_OPTIONS: ListenOptions = { backlog: 65535, exclusive: true };
 const KEEP_ALIVE_MS = 60_000;
-/** In bytes. Node would cut a longer path short without a word. */
+/** Node would cut a longer path short without a word. */
 const MAX_PATH_BYTES = process.platform === 'linux' ? 107 : 103;
 
 export function systemError(code: string, message: string): Error {

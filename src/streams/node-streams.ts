@@ -2,13 +2,17 @@ import type { Socket } from 'node:net';
 import { codeOf } from '../base/errors.js';
 import { SharedBlocks } from './backlog.js';
 import { openServer, peerOf, portOf, systemError } from './node-listener.js';
-import { NodeSocket } from './node-socket.js';
-import type { SocketOwner } from './node-socket.js';
+import { NodeSocket, type SocketOwner } from './node-socket.js';
 import { Handshakes } from './node-tls.js';
-import { Entry } from './outbox.js';
-import type { Outbox } from './outbox.js';
-import { READ_SIZE, RECEIVE_BUFFER_SIZE } from './streams.js';
-import type { Endpoint, Listener, StreamEvents, Streams } from './streams.js';
+import { Entry, type Outbox } from './outbox.js';
+import {
+  READ_SIZE,
+  RECEIVE_BUFFER_SIZE,
+  type Endpoint,
+  type Listener,
+  type StreamEvents,
+  type Streams,
+} from './streams.js';
 
 /** Streams on `node:net`. A turn is whatever one pass of Node's event loop brings. */
 export class NodeStreams implements Streams {
@@ -16,7 +20,7 @@ export class NodeStreams implements Streams {
   readonly received: Buffer = Buffer.allocUnsafeSlow(RECEIVE_BUFFER_SIZE);
   readonly #events: StreamEvents;
   readonly #listeners = new Set<Listener>();
-  /** By id, until the `close` event. */
+  /** A socket stays here, at its id, until its `close` event. */
   readonly #sockets: (NodeSocket | undefined)[] = [];
   readonly #freeIds: number[] = [];
   readonly #owner: SocketOwner = {

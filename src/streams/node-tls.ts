@@ -4,9 +4,9 @@ import { createServer, type Server, type TLSSocket } from 'node:tls';
 import { codeOf } from '../base/errors.js';
 import type { Credentials } from './streams.js';
 
-/** Counted from the accept, however the peer trickles. */
+/** A handshake's time is counted from the accept, however the peer trickles. */
 export const HANDSHAKE_MS = 5000;
-/** For each listener. One more drops the oldest, so that stalled peers cannot keep others out. */
+/** Each listener has this many. One more drops the oldest, so that stalled peers cannot keep others out. */
 export const MAX_HANDSHAKES = 4096;
 /** The first byte from every TLS client. */
 const HANDSHAKE_RECORD = 0x16;
@@ -26,13 +26,13 @@ export class Handshakes {
   /** Never listens: sockets are handed to it. */
   readonly #tls: Server;
   readonly #owner: HandshakeOwner;
-  readonly #most: number;
+  readonly #max: number;
   /** Oldest first, by their addresses: nothing else public ties a TLS socket to the one beneath it. */
   readonly #pending = new Map<string, Handshake>();
 
-  constructor({ cert, key }: Credentials, owner: HandshakeOwner, most = MAX_HANDSHAKES) {
+  constructor({ cert, key }: Credentials, owner: HandshakeOwner, max = MAX_HANDSHAKES) {
     this.#owner = owner;
-    this.#most = most;
+    this.#max = max;
     const secureOptions = constants.SSL_OP_NO_RENEGOTIATION;
     this.#tls = createServer({ cert, key, minVersion: 'TLSv1.2', secureOptions });
     this.#tls.on('secureConnection', (socket) => this.#finish(socket));
@@ -45,7 +45,7 @@ export class Handshakes {
   }
 
   begin(socket: Socket): void {
-    if (this.#pending.size >= this.#most) {
+    if (this.#pending.size >= this.#max) {
       const [oldest] = this.#pending.keys();
       this.#drop(oldest, 'TOO_MANY_TLS_HANDSHAKES');
     }

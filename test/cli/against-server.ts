@@ -1,14 +1,14 @@
 import { spawnSync } from 'node:child_process';
 import { onTestFinished } from 'vitest';
 import { createClient } from '../../src/client/index.js';
-import { startServer } from '../../src/server/server.js';
 import { ManualTime } from '../support/manual-time.js';
+import { startServerAt } from '../support/start-server.js';
 import { BIN, bin, launch } from './bin.js';
 
 /** A server of the test's own, whose clock stands still, with a client and ways to run commands against it. */
 export async function againstServer(options = {}) {
   const time = new ManualTime();
-  const server = await startServer({ port: 0, ...options }, time);
+  const server = await startServerAt({ port: 0, ...options }, time);
   onTestFinished(() => server.close());
   const url = `throttr://127.0.0.1:${server.port}`;
   const client = createClient({ url, timeout: '50s' });

@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { createServer, type AddressInfo, type Socket } from 'node:net';
 import { onTestFinished } from 'vitest';
 import { createClient, type ClientOptions } from '../../src/client/index.js';
-import { startServer } from '../../src/server/server.js';
 import { ManualTime } from '../support/manual-time.js';
+import { startServerAt } from '../support/start-server.js';
 import type { ServerOptions } from '../support/test-server.js';
 
 export const HELLO = 0x80;
@@ -18,7 +18,7 @@ export function clientOf(port: number, options: ClientOptions = {}) {
 /** A real server, whose clock is `time`, and a client of it. */
 export async function serve(options: Partial<ServerOptions> = {}, clientOptions?: ClientOptions) {
   const time = new ManualTime();
-  const server = await startServer({ port: 0, host: '127.0.0.1', ...options }, time);
+  const server = await startServerAt({ port: 0, host: '127.0.0.1', ...options }, time);
   onTestFinished(() => server.close());
   return { server, time, client: clientOf(server.port, clientOptions) };
 }

@@ -1,7 +1,7 @@
 import { onTestFinished } from 'vitest';
 import { createClient } from '../../src/client/index.js';
-import { startServer } from '../../src/server/server.js';
 import { ManualTime } from '../support/manual-time.js';
+import { startServerAt } from '../support/start-server.js';
 import { socketPath } from '../support/test-server.js';
 
 /** A server that can leave and come back. It is on a Unix socket, so nothing takes its address meanwhile. */
@@ -12,7 +12,7 @@ export async function startBackend() {
   const quiet = () => {};
   const logger = { debug: quiet, info: quiet, warn: quiet, error: quiet };
   // The smallest value size, which counts must not depend on.
-  const start = () => startServer({ socket, port: 0, host: '127.0.0.1', valueSize: 'uint8', logger }, time);
+  const start = () => startServerAt({ socket, port: 0, host: '127.0.0.1', valueSize: 'uint8', logger }, time);
   let server = await start();
   onTestFinished(() => server.close());
 

@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import { startServer } from '../../src/server/server.js';
 import { ENGINES } from '../support/engines.js';
 import { ManualTime } from '../support/manual-time.js';
 import { addon } from '../support/native.js';
+import { startServerAt } from '../support/start-server.js';
 import type { ServerOptions } from '../support/test-server.js';
 import { sendPieces } from './damage.js';
 import type { Random } from './random.js';
@@ -19,7 +19,7 @@ export async function anyServer(random: Random, defer: Defer, options: ServerOpt
   const warn = (fields: { reason?: string }) => fields.reason === 'failure' && error(fields);
   const logger = { debug() {}, info() {}, warn, error };
   const time = new ManualTime();
-  const server = await startServer(
+  const server = await startServerAt(
     { ...options, ...engine.options, host: '127.0.0.1', port: 0, logger },
     time,
   );

@@ -4,13 +4,13 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import type { TimeSource } from '../../src/base/clock.js';
-import { startServer } from '../../src/server/server.js';
 import { ManualTime } from './manual-time.js';
 import { RawSocket } from './raw-socket.js';
-import { WireClient } from './wire-client.js';
+import { startServerAt } from './start-server.js';
 import { Wire } from './wire.js';
+import { WireClient } from './wire-client.js';
 
-export type ServerOptions = NonNullable<Parameters<typeof startServer>[0]>;
+export type ServerOptions = NonNullable<Parameters<typeof startServerAt>[0]>;
 
 export interface LogEntry {
   level: string;
@@ -45,7 +45,7 @@ export async function startTestServer(options: Partial<ServerOptions>, source?: 
     logger: { debug: log('debug'), info: log('info'), warn: log('warn'), error: log('error') },
     ...options,
   } as const;
-  const server = await startServer(settings, source ?? time);
+  const server = await startServerAt(settings, source ?? time);
   // These hooks run last to first, so the clients are gone before the server waits for them.
   onTestFinished(() => server.close());
 

@@ -1,7 +1,7 @@
 import { escapeBytes } from '../../base/escape.js';
+import { VERSION } from '../../base/version.js';
 import type { ControlPlane } from '../../core/control-plane.js';
 import { Decision } from '../../core/meter.js';
-import { VERSION } from '../../base/version.js';
 import type { Facts } from '../metrics.js';
 
 const MAX_ROWS = 50;
@@ -30,7 +30,7 @@ export async function summary(plane: ControlPlane, facts: Facts): Promise<object
 }
 
 export function busiestConnections({ connections }: ControlPlane): object {
-  const busiest = largest(connections.all(), ({ bytesRead, bytesWritten }) => bytesRead + bytesWritten);
+  const busiest = largest(connections.all(), ({ bytes }) => bytes.read + bytes.written);
   return {
     total: connections.count,
     connections: busiest.map((connection) => ({
@@ -38,8 +38,8 @@ export function busiestConnections({ connections }: ControlPlane): object {
       protocol: connection.protocol.name,
       peer: connection.describe().peer,
       connectedAtMs: Number(connection.connectedAt / 1_000_000n),
-      bytesRead: connection.bytesRead,
-      bytesWritten: connection.bytesWritten,
+      bytesRead: connection.bytes.read,
+      bytesWritten: connection.bytes.written,
     })),
   };
 }

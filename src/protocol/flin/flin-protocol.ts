@@ -1,11 +1,10 @@
-import type { Connection } from '../../core/connection.js';
-import type { Refusals } from '../../core/refusals.js';
+import type { ControlPlane } from '../../core/control-plane.js';
+import type { ConnectionView, Protocol, ProtocolState } from '../../core/protocol.js';
+import type { Refusals, Refusal } from '../../core/refusals.js';
 import { type Batch, Field, Op, Status } from '../../store/batch.js';
 import type { Writer } from '../../streams/writer.js';
 import { lengthAt } from '../big-endian.js';
 import { causeOf, oversized, OVERSIZED_TEXT } from '../faults.js';
-import type { ControlPlane } from '../../core/control-plane.js';
-import type { Protocol, Refusal } from '../../core/protocol.js';
 import { COMMANDS, decodeRequest, HEADER_SIZE } from './requests.js';
 
 const enum Reply {
@@ -32,22 +31,24 @@ export class FlinProtocol implements Protocol {
     this.#maxRequestSize = maxRequestSize;
   }
 
-  open(): void {}
+  newState(): ProtocolState {
+    return {};
+  }
 
-  decode(connection: Connection, batch: Batch): boolean {
+  decode({ input }: ConnectionView, batch: Batch): boolean {
     for (;;) {
-      const frame = connection.cursor;
-      const left = connection.limit - frame;
+      const frame = input.cursor;
+      const left = input.end - frame;
       const size = HEADER_SIZE + (left < HEADER_SIZE ? 0 : lengthAt(batch.bytes, frame + 1, 4));
       const stops = size > this.#maxRequestSize || (batch.full && size <= left);
-      connection.needed = stops ? 0 : size;
+      input.needed = stops ? 0 : size;
       if (stops || size > left) return stops;
       decodeRequest(batch, frame, frame + size, this.#maxRequestSize);
-      connection.cursor = frame + size;
+      input.cursor = frame + size;
     }
   }
 
-  reply(connection: Connection, batch: Batch, from: number, to: number): void {
+  reply(connection: ConnectionView, batch: Batch, from: number, to: number): void {
     const { words } = batch;
     for (let at = from; at < to;) {
       const tag = words[at + Field.Tag];

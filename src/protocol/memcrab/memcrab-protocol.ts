@@ -1,16 +1,20 @@
-import type { Connection } from '../../core/connection.js';
+import type { ControlPlane } from '../../core/control-plane.js';
+import type { ConnectionView, Protocol, ProtocolState, Task } from '../../core/protocol.js';
+import { Refusal } from '../../core/refusals.js';
 import { type Batch, Field, Status } from '../../store/batch.js';
 import type { Writer } from '../../streams/writer.js';
 import { lengthAt, uint16At } from '../big-endian.js';
 import { causeOf, oversized, OVERSIZED_TEXT } from '../faults.js';
-import type { ControlPlane } from '../../core/control-plane.js';
-import { type Protocol, Refusal, type Task } from '../../core/protocol.js';
 import { clearBuffers } from './clear.js';
 import { decodeRequest, HEADER_SIZE, NAMES, Request } from './requests.js';
 
 export interface MemcrabSettings {
   readonly memcrabDialect: 'v0' | 'unversioned';
   readonly maxRequestSize: number;
+}
+
+interface MemcrabState extends ProtocolState {
+  awaitsVersion: boolean;
 }
 
 const enum Reply {
@@ -27,14 +31,13 @@ const NO_HANDSHAKE = new Refusal(
   'Closed a memcrab connection that did not start with Version 0: for a client with no handshake, use --memcrab-dialect unversioned',
 );
 
-export class MemcrabProtocol implements Protocol {
+export class MemcrabProtocol implements Protocol<MemcrabState> {
   readonly name: string = 'memcrab';
   readonly #out: Writer;
   readonly #plane: ControlPlane;
   readonly #requests: Float64Array;
   readonly #versioned: boolean;
   readonly #maxRequestSize: number;
-  readonly #awaitingVersion = new WeakSet<Connection>();
 
   constructor(settings: MemcrabSettings, out: Writer, plane: ControlPlane) {
     this.#out = out;
@@ -44,33 +47,33 @@ export class MemcrabProtocol implements Protocol {
     this.#maxRequestSize = settings.maxRequestSize;
   }
 
-  open(connection: Connection): void {
-    if (this.#versioned) this.#awaitingVersion.add(connection);
+  newState(): MemcrabState {
+    return { awaitsVersion: this.#versioned };
   }
 
-  decode(connection: Connection, batch: Batch): boolean {
+  decode({ input, state }: ConnectionView<MemcrabState>, batch: Batch): boolean {
     const { bytes } = batch;
-    const awaitsVersion = this.#awaitingVersion.has(connection);
+    const { awaitsVersion } = state;
     for (;;) {
-      const frame = connection.cursor;
-      const left = connection.limit - frame;
-      connection.needed = HEADER_SIZE;
+      const frame = input.cursor;
+      const left = input.end - frame;
+      input.needed = HEADER_SIZE;
       if (left < HEADER_SIZE) return false;
       const request = this.#requestAt(bytes, frame);
       const size = HEADER_SIZE + lengthAt(bytes, frame + 1, 8);
       const isVersion = request === Request.Version && size === VERSION_FRAME_SIZE;
       if (size > this.#maxRequestSize || (awaitsVersion && !isVersion)) break;
-      connection.needed = size;
+      input.needed = size;
       if (size > left) return false;
       if (batch.full || isVersion || (request === Request.Clear && size === HEADER_SIZE)) break;
       decodeRequest(batch, request, frame, frame + size);
-      connection.cursor = frame + size;
+      input.cursor = frame + size;
     }
-    connection.needed = 0;
+    input.needed = 0;
     return true;
   }
 
-  reply(connection: Connection, { words, values }: Batch, from: number, to: number): void {
+  reply(connection: ConnectionView, { words, values }: Batch, from: number, to: number): void {
     for (let at = from; at < to; at += Field.Stride) {
       const request: Request = words[at + Field.Tag];
       if (request !== Request.Unknown) this.#requests[request]++;
@@ -86,12 +89,12 @@ export class MemcrabProtocol implements Protocol {
     }
   }
 
-  answer(connection: Connection, bytes: Buffer): Task | Refusal | undefined {
-    const frame = connection.cursor;
+  answer({ input, state }: ConnectionView<MemcrabState>, bytes: Buffer): Task | Refusal | undefined {
+    const frame = input.cursor;
     const request = this.#requestAt(bytes, frame);
     const size = HEADER_SIZE + lengthAt(bytes, frame + 1, 8);
     const isVersion = request === Request.Version && size === VERSION_FRAME_SIZE;
-    if (isVersion ? uint16At(bytes, frame + HEADER_SIZE) !== 0 : this.#awaitingVersion.has(connection)) {
+    if (isVersion ? uint16At(bytes, frame + HEADER_SIZE) !== 0 : state.awaitsVersion) {
       this.#error(isVersion ? 'only version 0 is supported' : 'the first message must be Version');
       return NO_HANDSHAKE;
     }
@@ -99,10 +102,10 @@ export class MemcrabProtocol implements Protocol {
       this.#error(OVERSIZED_TEXT);
       return oversized(this.#maxRequestSize);
     }
-    connection.cursor = frame + size;
+    input.cursor = frame + size;
     this.#requests[request]++;
     if (!isVersion) return this.#clear();
-    this.#awaitingVersion.delete(connection);
+    state.awaitsVersion = false;
     this.#header(Reply.Ok, 0);
   }
 

@@ -1,15 +1,17 @@
 import type { Token } from '../../access/token.js';
-import type { Connection } from '../../core/connection.js';
+import type { ControlPlane } from '../../core/control-plane.js';
 import type { Tally } from '../../core/meter.js';
+import type { Task } from '../../core/protocol.js';
+import { Refusal } from '../../core/refusals.js';
+import { Status } from '../../store/batch.js';
 import { StoreUnavailable } from '../../store/store.js';
 import type { Writer } from '../../streams/writer.js';
-import { type ControlPlane, UNAVAILABLE } from '../../core/control-plane.js';
-import { Refusal, type Task } from '../../core/protocol.js';
 import { ID_SIZE, Reply, Type, type ValueSize } from './commands.js';
 import type { Dialect } from './dialects.js';
 import { Events } from './events.js';
 import { writeInfo } from './info.js';
 import { Listings } from './listings.js';
+import type { ThrottrConnection } from './state.js';
 
 export interface ThrottrSettings {
   readonly dialect: Dialect;
@@ -51,12 +53,11 @@ export class Control {
     this.#events = new Events(dialect, valueSize, out, plane);
   }
 
-  open(connection: Connection): void {
-    connection.awaitsAuth = this.#token !== undefined;
-    if (!connection.awaitsAuth) this.#welcome(connection);
+  open(connection: ThrottrConnection): void {
+    if (!connection.state.awaitsAuth) this.#welcome(connection);
   }
 
-  #welcome(connection: Connection): void {
+  #welcome(connection: ThrottrConnection): void {
     if (!this.#dialect.subscribesAtStart) return;
     this.#plane.channels.subscribe(connection, '*', connection.connectedAt);
     this.#plane.channels.subscribe(connection, connection.id, connection.connectedAt);
@@ -64,7 +65,7 @@ export class Control {
 
   /** The frame's name, if it has one, runs from `nameAt` to `payloadAt`, and its payload from there to `end`. */
   answer(
-    connection: Connection,
+    connection: ThrottrConnection,
     type: Type,
     bytes: Buffer,
     nameAt: number,
@@ -126,7 +127,7 @@ export class Control {
   }
 
   #publish(
-    sender: Connection,
+    sender: ThrottrConnection,
     bytes: Buffer,
     nameAt: number,
     payloadAt: number,
@@ -142,37 +143,31 @@ export class Control {
     this.#status(channel !== undefined);
   }
 
-  #authenticate(connection: Connection, candidate: Buffer): Refusal | undefined {
+  #authenticate(connection: ThrottrConnection, candidate: Buffer): Refusal | undefined {
     const right = this.#token?.matches(candidate) ?? true;
     this.#status(right);
     if (!right) return WRONG_TOKEN;
-    if (connection.awaitsAuth) this.#welcome(connection);
-    connection.awaitsAuth = false;
+    if (connection.state.awaitsAuth) this.#welcome(connection);
+    connection.state.awaitsAuth = false;
   }
 
-  #subscribe(connection: Connection, name: string): boolean {
+  #subscribe(connection: ThrottrConnection, name: string): boolean {
     const { channels, clock, refusals } = this.#plane;
-    if (connection.subscriptions.size >= this.#maxSubscriptions) {
-      const channel = channels.named(name);
-      if (channel === undefined || !connection.subscriptions.has(channel)) {
-        refusals.report(TOO_MANY_SUBSCRIPTIONS, connection);
-        return false;
-      }
-    }
-    channels.subscribe(connection, name, clock.unixNanos());
-    connection.subscribed = true;
-    return true;
+    const accepted = channels.subscribe(connection, name, clock.unixNanos(), this.#maxSubscriptions);
+    if (accepted) connection.state.listens = true;
+    else refusals.report(TOO_MANY_SUBSCRIPTIONS, connection);
+    return accepted;
   }
 
-  /** A store that is away fails the request. Where the reply has no status or has begun, it costs the connection. */
-  *#fromStore(connection: Connection, reply: Task): Task {
-    const { bytesWritten } = connection;
+  /** A store that is unavailable fails the request. Where the reply has no status or has begun, it costs the connection. */
+  *#fromStore(connection: ThrottrConnection, reply: Task): Task {
+    const bytesWritten = connection.bytes.written;
     try {
       yield* reply;
     } catch (error) {
-      const silent = this.#dialect.alwaysStatus && connection.bytesWritten === bytesWritten;
+      const silent = this.#dialect.alwaysStatus && connection.bytes.written === bytesWritten;
       if (!(error instanceof StoreUnavailable && silent)) throw error;
-      this.#plane.refusals.report(UNAVAILABLE.refusal, connection);
+      this.#plane.refusals.reportStatus(Status.Unavailable, connection);
       this.#status(false);
     }
   }

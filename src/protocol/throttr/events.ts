@@ -1,10 +1,10 @@
 import type { Channel } from '../../core/channels.js';
-import type { Connection } from '../../core/connection.js';
+import type { ControlPlane } from '../../core/control-plane.js';
+import { type ConnectionView, settled, type Task } from '../../core/protocol.js';
+import { Refusal } from '../../core/refusals.js';
 import { Status } from '../../store/batch.js';
 import type { Relay } from '../../store/relay.js';
 import type { Writer } from '../../streams/writer.js';
-import { type ControlPlane, UNAVAILABLE } from '../../core/control-plane.js';
-import { Refusal, settled, type Task } from '../../core/protocol.js';
 import { Reply, Type, type ValueSize } from './commands.js';
 import type { Dialect } from './dialects.js';
 
@@ -35,7 +35,7 @@ export class Events {
 
   /** In `bytes`, the channel's name comes just before the payload. */
   send(
-    sender: Connection | undefined,
+    sender: ConnectionView | undefined,
     channel: Channel,
     bytes: Buffer,
     payloadAt: number,
@@ -50,11 +50,11 @@ export class Events {
   }
 
   /** A PUBLISH on a store that nodes share. Subscribers here get it only once the store has taken it. */
-  *relay(relay: Relay, sender: Connection, name: string, payload: Buffer): Task {
+  *relay(relay: Relay, sender: ConnectionView, name: string, payload: Buffer): Task {
     const status = yield* settled(relay.publish(name, payload));
-    if (status === Status.Unavailable) this.#plane.refusals.report(UNAVAILABLE.refusal, sender);
+    this.#plane.refusals.reportStatus(status, sender);
     const heardHere = status !== Status.Unavailable && this.#deliver(sender, name, payload);
-    if (status === Status.Ok && !heardHere) sender.bytesPublished += payload.length;
+    if (status === Status.Ok && !heardHere) this.#plane.publisher.countRelayed(sender, payload.length);
     this.#out.byte(status === Status.Ok || heardHere ? Reply.Success : Reply.Failure);
   }
 
@@ -69,7 +69,7 @@ export class Events {
   }
 
   /** Returns whether the channel has subscribers here. */
-  #deliver(sender: Connection | undefined, name: string, payload: Buffer): boolean {
+  #deliver(sender: ConnectionView | undefined, name: string, payload: Buffer): boolean {
     const channel = this.#plane.channels.named(name);
     if (channel === undefined) return false;
     if (payload.length >= 256 ** this.#valueSize) {

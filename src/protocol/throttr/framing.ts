@@ -15,9 +15,9 @@ export function highWord(bytes: Buffer, at: number, size: number): number {
 
 /** Where the parts of each type of request are, at one value size. */
 export class Framing {
-  /** By type, with the type byte. 0 for a type that the dialect does not have. */
+  /** Each type's header size, with the type byte. It is 0 for a type that the dialect does not have. */
   readonly headerSizes: Uint8Array = new Uint8Array(256);
-  /** By type. 0 where there is no such field. */
+  /** Where each type has these fields, or 0 where it has none. */
   readonly #keySizeAt = new Uint8Array(256);
   readonly #payloadSizeAt = new Uint8Array(256);
   readonly #valueSize: ValueSize;

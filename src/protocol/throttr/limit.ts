@@ -1,16 +1,18 @@
-import { type Batch, Field, MAX_RULES, Op, Status } from '../../store/batch.js';
+import { writeResults } from '../../decide/results.js';
+import { addRule, copyNumbers, RULE_NUMBERS_SIZE } from '../../decide/rules.js';
+import { MAX_RULES } from '../../rules/bounds.js';
+import { type Batch, Op } from '../../store/batch.js';
 import type { Writer } from '../../streams/writer.js';
-import { slotOf, Type } from './commands.js';
-import { lowWord } from './framing.js';
+import { Reply, slotOf, Type } from './commands.js';
 
 /** The type and the count of rules. */
 const HEADER_SIZE = 2;
 /** A rule up to its key: the algorithm, four 64-bit numbers and the key's size. */
-const RULE_SIZE = 34;
+const RULE_SIZE = 1 + RULE_NUMBERS_SIZE + 1;
 
 export const LIMIT_SLOT = slotOf(Type.Limit);
 
-/** The size of a LIMIT frame whose header is there, or the least that it takes if its bytes end at `end`. */
+/** The size of a LIMIT frame whose header is there, or the fewest bytes that it can take if its bytes end at `end`. */
 export function limitSize(bytes: Buffer, frame: number, end: number): number {
   let at = frame + HEADER_SIZE;
   for (let rules = bytes[frame + 1]; rules > 0; rules--) {
@@ -21,7 +23,7 @@ export function limitSize(bytes: Buffer, frame: number, end: number): number {
 }
 
 export function decodeLimit(batch: Batch, frame: number): void {
-  const { bytes, words } = batch;
+  const { bytes } = batch;
   const count = bytes[frame + 1];
   if (count === 0 || count > MAX_RULES) {
     batch.add(Op.None, frame, 0, LIMIT_SLOT, frame);
@@ -29,19 +31,12 @@ export function decodeLimit(batch: Batch, frame: number): void {
   }
   for (let i = 0, rule = frame + HEADER_SIZE; i < count; i++) {
     const keySize = bytes[rule + RULE_SIZE - 1];
-    const at = batch.add(Op.Limit, rule + RULE_SIZE, keySize, LIMIT_SLOT, frame);
-    words[at + Field.Group] = count;
-    words[at + Field.Algorithm] = bytes[rule];
-    for (let word = 0; word < 8; word++)
-      words[at + Field.Limit + word] = lowWord(bytes, rule + 1 + 4 * word, 4);
+    const at = addRule(batch, rule + RULE_SIZE, keySize, bytes[rule], count, LIMIT_SLOT, frame);
+    copyNumbers(batch, at, rule + 1);
     rule += RULE_SIZE + keySize;
   }
 }
 
-/** Writes what follows the status, for a group that was decided. */
-export function writeDecision(out: Writer, words: Int32Array, from: number): void {
-  out.byte(words[from + Field.Status] === Status.Ok ? 1 : 0);
-  for (let at = from; at < from + words[from + Field.Group] * Field.Stride; at += Field.Stride) {
-    out.wordRange(words, at + Field.Remaining, at + Field.Retry + 2);
-  }
+export function writeDecision(out: Writer, allowed: boolean, words: Int32Array, at: number): void {
+  writeResults(out.byte(Reply.Success).byte(allowed ? 1 : 0), words, at);
 }

@@ -1,12 +1,12 @@
 import type { Clock } from '../../base/clock.js';
 import type { Channel } from '../../core/channels.js';
-import type { Connection } from '../../core/connection.js';
+import { type ConnectionView, settled, type Task } from '../../core/protocol.js';
 import { Rows } from '../../store/rows.js';
 import { ALWAYS_ONE_PART, Kind, Row, type Store } from '../../store/store.js';
 import type { Writer } from '../../streams/writer.js';
-import { settled, type Task } from '../../core/protocol.js';
 import { CONNECTION_ORDER, Reply, type ValueSize } from './commands.js';
 import type { Dialect } from './dialects.js';
+import { ThrottrState } from './state.js';
 
 /** A store of up to this many keys is listed in byte order, which an official SDK relies on. */
 const SORTED_UP_TO = ALWAYS_ONE_PART;
@@ -54,7 +54,7 @@ export class Listings {
     });
   }
 
-  connections(all: readonly Connection[]): Task {
+  connections(all: readonly ConnectionView[]): Task {
     return this.#fragments(
       all,
       (connection) => !connection.closed,
@@ -62,7 +62,7 @@ export class Listings {
     );
   }
 
-  connectionRow(connection: Connection): void {
+  connectionRow(connection: ConnectionView): void {
     const out = this.#out;
     const { address, port } = connection.peer;
     out.hex(connection.id);
@@ -71,10 +71,11 @@ export class Listings {
       .byte(address.includes(':') ? 6 : 4)
       .latin1(address || '127.0.0.1', ADDRESS_SIZE)
       .uint(port, 2);
-    out.bigUint64(connection.connectedAt).uint(connection.bytesRead, 8).uint(connection.bytesWritten, 8);
-    out.uint(connection.bytesPublished, 8).uint(connection.bytesReceived, 8);
-    out.uint(connection.allocated, 8).uint(connection.bytesRead - connection.unhandled, 8);
-    for (const type of CONNECTION_ORDER) out.uint(connection.requests[type] ?? 0, 8);
+    out.bigUint64(connection.connectedAt).uint(connection.bytes.read, 8).uint(connection.bytes.written, 8);
+    out.uint(connection.bytes.published, 8).uint(connection.bytes.received, 8);
+    out.uint(connection.keptBytes, 8).uint(connection.bytes.read - connection.unhandledBytes, 8);
+    const requests = connection.state instanceof ThrottrState ? connection.state.requests : [];
+    for (const type of CONNECTION_ORDER) out.uint(requests[type] ?? 0, 8);
   }
 
   channels(all: readonly Channel[]): Task {

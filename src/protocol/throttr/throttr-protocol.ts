@@ -1,16 +1,18 @@
-import type { Connection } from '../../core/connection.js';
-import { Decision, type Tally } from '../../core/meter.js';
-import type { Refusals } from '../../core/refusals.js';
+import type { ControlPlane } from '../../core/control-plane.js';
+import type { Tally } from '../../core/meter.js';
+import type { Protocol, Task } from '../../core/protocol.js';
+import { type Refusals, Refusal } from '../../core/refusals.js';
+import { type Decider, isDecided, Outcome } from '../../decide/decider.js';
+import { ruleCountOf } from '../../decide/results.js';
 import { type Batch, Field, isUnit, Op, Status } from '../../store/batch.js';
 import type { Writer } from '../../streams/writer.js';
-import { type ControlPlane, STORE_REFUSALS } from '../../core/control-plane.js';
-import { Refusal, type Protocol, type Task } from '../../core/protocol.js';
 import { COMMANDS, Reply, slotOf, Type, type ValueSize } from './commands.js';
 import { Control, type ThrottrSettings } from './control.js';
 import { Framing, highWord, lowWord } from './framing.js';
 import { decodeLimit, LIMIT_SLOT, limitSize, writeDecision } from './limit.js';
+import { type ThrottrConnection, ThrottrState } from './state.js';
 
-/** By UPDATE's attribute, then by its change. */
+/** UPDATE's operations, in the order of its attribute and then of its change. */
 const UPDATES = [
   [Op.PatchQuota, Op.IncreaseQuota, Op.DecreaseQuota],
   [Op.PatchTtl, Op.IncreaseTtl, Op.DecreaseTtl],
@@ -22,58 +24,63 @@ const NAMES_BY_SLOT = Array.from(
 );
 
 /** The requests that go to the store. `Control` answers the others. */
-export class ThrottrProtocol implements Protocol {
+export class ThrottrProtocol implements Protocol<ThrottrState> {
   readonly name: string = 'throttr';
   readonly #out: Writer;
   readonly #framing: Framing;
   readonly #control: Control;
   readonly #requests: Tally;
   readonly #refusals: Refusals;
-  readonly #decisions: Float64Array;
+  readonly #decider: Decider;
+  readonly #needsToken: boolean;
   readonly #valueSize: ValueSize;
   readonly #maxRequestSize: number;
   readonly #setOp: Op;
 
-  constructor(settings: ThrottrSettings, out: Writer, plane: ControlPlane) {
+  constructor(settings: ThrottrSettings, out: Writer, plane: ControlPlane, decider: Decider) {
     this.#out = out;
     this.#framing = new Framing(settings.dialect, settings.valueSize);
     this.#requests = plane.meter.addProtocol(this.name, NAMES_BY_SLOT);
     this.#control = new Control(settings, out, plane, this.#requests);
     this.#refusals = plane.refusals;
-    this.#decisions = plane.meter.decisions.totals;
+    this.#decider = decider;
+    this.#needsToken = settings.token !== undefined;
     this.#valueSize = settings.valueSize;
     this.#maxRequestSize = settings.maxRequestSize;
     this.#setOp = settings.dialect.setReplaces ? Op.Set : Op.Add;
   }
 
-  open(connection: Connection): void {
-    connection.requests = NAMES_BY_SLOT.map(() => 0);
+  newState(): ThrottrState {
+    return new ThrottrState(this.#needsToken);
+  }
+
+  open(connection: ThrottrConnection): void {
     this.#control.open(connection);
   }
 
-  decode(connection: Connection, batch: Batch): boolean {
+  decode({ input, state }: ThrottrConnection, batch: Batch): boolean {
     const { bytes, words } = batch;
-    const { limit } = connection;
+    const { end } = input;
     const framing = this.#framing;
     const n = this.#valueSize;
-    let frame = connection.cursor;
+    let frame = input.cursor;
     let needed = 1;
 
-    frames: while (frame < limit) {
+    frames: while (frame < end) {
       needed = 0;
       const type = bytes[frame];
       const headerSize = framing.headerSizes[type];
-      if (headerSize === 0 || batch.full || (connection.awaitsAuth && !isGreeting(type))) break;
+      if (headerSize === 0 || batch.full || (state.awaitsAuth && !isGreeting(type))) break;
       const keyAt = frame + headerSize;
-      if (keyAt > limit) {
+      if (keyAt > end) {
         needed = headerSize;
         break;
       }
       const keySize = framing.keySize(bytes, frame);
       const payloadSize = framing.payloadSize(bytes, frame);
-      const size = type === Type.Limit ? limitSize(bytes, frame, limit) : headerSize + keySize + payloadSize;
+      const size = type === Type.Limit ? limitSize(bytes, frame, end) : headerSize + keySize + payloadSize;
       if (size > this.#maxRequestSize) break;
-      if (size > limit - frame) {
+      if (size > end - frame) {
         needed = size;
         break;
       }
@@ -125,14 +132,14 @@ export class ThrottrProtocol implements Protocol {
       needed = 1;
     }
 
-    connection.cursor = frame;
-    connection.needed = needed;
+    input.cursor = frame;
+    input.needed = needed;
     return needed === 0;
   }
 
-  reply(connection: Connection, batch: Batch, from: number, to: number): void {
+  reply(connection: ThrottrConnection, batch: Batch, from: number, to: number): void {
     const { words } = batch;
-    const { requests } = connection;
+    const { requests } = connection.state;
     const { totals } = this.#requests;
     const out = this.#out;
     const n = this.#valueSize;
@@ -142,7 +149,7 @@ export class ThrottrProtocol implements Protocol {
       totals[type]++;
       if (words[at + Field.Op] === Op.Limit) {
         this.#replyToLimit(connection, words, at);
-        at += (words[at + Field.Group] - 1) * Field.Stride;
+        at += (ruleCountOf(words, at) - 1) * Field.Stride;
         continue;
       }
       if (words[at + Field.Status] !== Status.Ok || words[at + Field.Op] === Op.None) {
@@ -169,11 +176,11 @@ export class ThrottrProtocol implements Protocol {
     }
   }
 
-  answer(connection: Connection, bytes: Buffer): Task | Refusal | undefined {
-    const frame = connection.cursor;
+  answer(connection: ThrottrConnection, bytes: Buffer): Task | Refusal | undefined {
+    const frame = connection.input.cursor;
     const type = bytes[frame];
     const headerSize = this.#framing.headerSizes[type];
-    if (connection.awaitsAuth && !isGreeting(type)) return this.#refuse('auth', NO_TOKEN, {});
+    if (connection.state.awaitsAuth && !isGreeting(type)) return this.#refuse('auth', NO_TOKEN, {});
     if (headerSize === 0) {
       return this.#refuse('unknown_request', UNKNOWN_TYPE, {
         type: `0x${type.toString(16).padStart(2, '0')}`,
@@ -186,24 +193,21 @@ export class ThrottrProtocol implements Protocol {
     if (end - frame > this.#maxRequestSize || type === Type.Limit) {
       return this.#refuse('request_size', TOO_LARGE, { maxRequestSize: this.#maxRequestSize });
     }
-    connection.cursor = end;
-    connection.requests[slotOf(type)]++;
+    connection.input.cursor = end;
+    connection.state.requests[slotOf(type)]++;
     this.#requests.totals[slotOf(type)]++;
     return this.#control.answer(connection, type, bytes, keyAt, payloadAt, end);
   }
 
-  #fail(connection: Connection, words: Int32Array, at: number): void {
+  #fail(connection: ThrottrConnection, words: Int32Array, at: number): void {
     this.#out.byte(Reply.Failure);
-    const refusal = STORE_REFUSALS[words[at + Field.Status] as Status]?.refusal;
-    if (refusal !== undefined && words[at + Field.Op] !== Op.None) this.#refusals.report(refusal, connection);
+    if (words[at + Field.Op] !== Op.None) this.#refusals.reportStatus(words[at + Field.Status], connection);
   }
 
-  #replyToLimit(connection: Connection, words: Int32Array, at: number): void {
-    const status = words[at + Field.Status];
-    if (status !== Status.Ok && status !== Status.Denied) return this.#fail(connection, words, at);
-    this.#out.byte(Reply.Success);
-    this.#decisions[status === Status.Ok ? Decision.Allowed : Decision.Denied]++;
-    writeDecision(this.#out, words, at);
+  #replyToLimit(connection: ThrottrConnection, words: Int32Array, at: number): void {
+    const outcome = this.#decider.conclude(words, at, connection);
+    if (isDecided(outcome)) writeDecision(this.#out, outcome === Outcome.Allowed, words, at);
+    else this.#out.byte(Reply.Failure);
   }
 
   #refuse(reason: string, message: string, details: object): Refusal {

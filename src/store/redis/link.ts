@@ -1,9 +1,9 @@
 import { isIP } from 'node:net';
 import { Redis } from 'ioredis';
-import type { Endpoint, RedisUrl } from '../../config/redis-url.js';
+import { formatAddress } from '../../base/address.js';
 import { messageOf } from '../../base/errors.js';
 import type { Logger } from '../../base/log.js';
-import { formatAddress } from '../../core/connection.js';
+import type { Endpoint, RedisUrl } from '../../config/redis-url.js';
 import { StoreUnavailable } from '../store.js';
 import { setAlarm } from './alarm.js';
 

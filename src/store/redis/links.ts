@@ -1,5 +1,5 @@
+import { formatAddress } from '../../base/address.js';
 import type { Endpoint } from '../../config/redis-url.js';
-import { formatAddress } from '../../core/connection.js';
 import { type Dial, type Duty, Link } from './link.js';
 
 /** One link to each server, all with the same duty. */
