@@ -38,7 +38,8 @@ set_target_properties(throttr PROPERTIES
   LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/build/Release")
 target_include_directories(throttr PRIVATE native)
 target_include_directories(throttr SYSTEM PRIVATE ${CMAKE_JS_INC} "${NODE_INCLUDE}")
-target_compile_definitions(throttr PRIVATE ${defines})
+# Every build made here is for debugging, so all have the assertions of native/debug_assert.h.
+target_compile_definitions(throttr PRIVATE ${defines} THROTTR_ASSERTIONS)
 target_compile_options(throttr PRIVATE -std=${standard} ${flags})
 target_link_options(throttr PRIVATE ${flags})
 

@@ -7,6 +7,9 @@ import { compile, configure } from './cmake-build.mjs';
 import { filesIn } from './stamp.mjs';
 import { fail, run, say } from './step.mjs';
 
+/** The message of native/debug_assert.h, which a binary without assertions does not contain. */
+const ASSERTION_MESSAGE = 'Debug assertion failed';
+
 /** `symbol` is one that only instrumented code calls. */
 export const SANITIZERS = {
   address: {
@@ -58,7 +61,9 @@ export function buildSanitized(name = 'address') {
   const { checks, runtime, symbol, launcher, options } = SANITIZERS[name];
   const folder = configure(name, { SANITIZE: checks });
   const addon = compile(folder);
-  if (!readFileSync(addon).includes(symbol)) fail(`${addon} is not instrumented.`);
+  const binary = readFileSync(addon);
+  if (!binary.includes(symbol)) fail(`${addon} is not instrumented.`);
+  if (!binary.includes(ASSERTION_MESSAGE)) fail(`${addon} has no debug assertions.`);
 
   const program = writeNode(folder, launcher, runtimeOf(folder, runtime));
   const guard = JSON.stringify(resolve('scripts/sanitized-only.cjs'));

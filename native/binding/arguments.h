@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <span>
 
-// The checks at the door. Each throws a JavaScript error for an argument of the wrong type or range.
+// These functions check the arguments from JavaScript. Each throws an error for a wrong type or range.
 namespace throttr {
 
 template <typename Element>
@@ -24,15 +24,15 @@ inline std::span<uint8_t> bytes_of(const Napi::Value& value) {
   return typed_array<uint8_t>(value, napi_uint8_array);
 }
 
-// An Int32Array, read as unsigned so that a negative offset fails the same check as a large one.
+// Reads an Int32Array as unsigned, so that a negative offset fails the same check as a large one.
 inline std::span<uint32_t> words_of(const Napi::Value& value) {
   return typed_array<uint32_t>(value, napi_int32_array);
 }
 
-inline uint64_t whole_number(const Napi::Value& value, uint64_t most) {
+inline uint64_t whole_number(const Napi::Value& value, uint64_t max) {
   double number = -1;
   if (napi_get_value_double(value.Env(), value, &number) != napi_ok || !(number >= 0) ||
-      number > static_cast<double>(most) || static_cast<double>(static_cast<uint64_t>(number)) != number) {
+      number > static_cast<double>(max) || static_cast<double>(static_cast<uint64_t>(number)) != number) {
     throw Napi::RangeError::New(value.Env(),
                                 "An argument is not a whole number in the range that was expected.");
   }

@@ -8,7 +8,7 @@
 
 namespace throttr {
 
-// A plain object with these properties.
+// Makes a plain object with these properties.
 inline Napi::Object numbers(Napi::Env env,
                             std::initializer_list<std::pair<const char*, uint64_t>> properties) {
   Napi::Object object = Napi::Object::New(env);

@@ -35,14 +35,14 @@ class Watcher {
     if (status != 0) fail(-status);
     watcher->poll_.data = watcher.get();
     watcher->self_ = watcher;
-    // An asynchronous hook, so that a worker does not unload this code before `on_closed` has run.
+    // The hook is asynchronous, so that a worker does not unload this code before `on_closed` has run.
     napi_add_async_cleanup_hook(env, on_teardown, watcher.get(), &watcher->hook_);
     uv_poll_start(&watcher->poll_, UV_READABLE, on_readable);
     watcher->hold_process_if_in_use();
     return watcher;
   }
 
-  // Null once closed.
+  // The loop is null once the watcher is closed.
   Loop* loop() const { return loop_.get(); }
 
   void hold_process_if_in_use() { loop_->in_use() ? uv_ref(handle()) : uv_unref(handle()); }
@@ -93,7 +93,7 @@ class Watcher {
   napi_async_cleanup_hook_handle hook_ = nullptr;
 };
 
-// An error like Node's own, with the system's `code`.
+// Makes an error like Node's own, with the system's `code`.
 Napi::Error system_error_of(Napi::Env env, const std::system_error& cause) {
   std::array<char, 64> code{};
   uv_err_name_r(-cause.code().value(), code.data(), code.size());
@@ -119,7 +119,7 @@ std::span<Record> records_in(std::span<uint32_t> words) {
   return {reinterpret_cast<Record*>(words.data()), words.size() / kWords<Record>};
 }
 
-// The records in an Int32Array up to the word `end`.
+// Returns the records in an Int32Array up to the word `end`.
 template <typename Record>
 std::span<const Record> records_of(const Napi::Value& array, const Napi::Value& end) {
   const auto words = words_of(array);
@@ -144,7 +144,7 @@ class StreamLoop : public Napi::ObjectWrap<StreamLoop> {
 
   explicit StreamLoop(const Napi::CallbackInfo& info) : ObjectWrap(info) {
     if (!info[0].IsFunction()) throw Napi::TypeError::New(info.Env(), "The callback is not a function.");
-    const auto threads = info[1].IsUndefined() ? 1 : whole_number(info[1], kMostThreads);
+    const auto threads = info[1].IsUndefined() ? 1 : whole_number(info[1], kMaxThreads);
     if (threads == 0) throw Napi::RangeError::New(info.Env(), "There must be at least one thread.");
     try {
       watcher_ = Watcher::start(info[0].As<Napi::Function>(), static_cast<uint32_t>(threads));
@@ -213,9 +213,8 @@ Napi::Object layout(Napi::Env env) {
   using Piece = Outbox::Piece;
   const auto word = [](size_t offset) { return offset / sizeof(uint32_t); };
   const auto kind = [](EventKind value) { return static_cast<size_t>(value); };
-  auto all =
-      numbers(env, {{"READ_SIZE", kReadSize}, {"MAX_EVENTS", kMostEvents}, {"BLOCK_SIZE", kBlockSize}});
-  all.Set("MAX_THREADS", kMostThreads);
+  auto all = numbers(env, {{"READ_SIZE", kReadSize}, {"MAX_EVENTS", kMaxEvents}, {"BLOCK_SIZE", kBlockSize}});
+  all.Set("MAX_THREADS", kMaxThreads);
   all.Set("NONE", static_cast<int32_t>(Outbox::kNone));
   all.Set("Action", numbers(env, {{"Report", Outbox::kReport},
                                   {"Pause", Outbox::kPause},

@@ -13,8 +13,8 @@ namespace throttr {
 namespace {
 
 constexpr size_t kStride = sizeof(Operation) / sizeof(uint32_t);
-constexpr uint32_t kMostPartBits = 32;
-constexpr uint64_t kMostMemory = uint64_t{1} << 53;
+constexpr uint32_t kMaxPartBits = 32;
+constexpr uint64_t kMaxMemoryBytes = uint64_t{1} << 53;
 
 bool overlap(std::span<const std::byte> a, std::span<const std::byte> b) {
   const std::less<> before;
@@ -71,11 +71,11 @@ class TableObject : public Napi::ObjectWrap<TableObject> {
       throw Napi::RangeError::New(info.Env(), "A table needs a value size and 24 random bytes.");
     }
     std::memcpy(secret.data(), random.data(), sizeof secret);
-    largest_quota_ = UINT64_MAX >> (64 - 8 * value_size);
-    MemoryLimit limit;
-    if (!info[2].IsUndefined()) limit.bytes = whole_number(info[2], kMostMemory);
-    limit.evicts = info[3].ToBoolean();
-    table_ = std::make_unique<Table>(secret, limit);
+    max_quota_ = UINT64_MAX >> (64 - 8 * value_size);
+    MemoryLimit memory_limit;
+    if (!info[2].IsUndefined()) memory_limit.max_bytes = whole_number(info[2], kMaxMemoryBytes);
+    memory_limit.evicts = info[3].ToBoolean();
+    table_ = std::make_unique<Table>(secret, memory_limit);
   }
 
  private:
@@ -96,7 +96,7 @@ class TableObject : public Napi::ObjectWrap<TableObject> {
         .operations = {reinterpret_cast<Operation*>(words.data() + from), (end - from) / kStride},
         .bytes = bytes_of(info[3]),
         .values = bytes_of(info[4]),
-        .largest_quota = largest_quota_,
+        .max_quota = max_quota_,
         .now = now_of(info[5], info[6])};
     check(info.Env(), batch);
     const size_t applied = throttr::run(table(info.Env()), batch);
@@ -104,7 +104,7 @@ class TableObject : public Napi::ObjectWrap<TableObject> {
   }
 
   Napi::Value rows(const Napi::CallbackInfo& info) {
-    const auto bits = static_cast<uint32_t>(whole_number(info[1], kMostPartBits));
+    const auto bits = static_cast<uint32_t>(whole_number(info[1], kMaxPartBits));
     const uint64_t part = whole_number(info[0], (uint64_t{1} << bits) - 1);
     const size_t size = write_rows(table(info.Env()), part, bits, info[5].ToBoolean(),
                                    now_of(info[3], info[4]), bytes_of(info[2]));
@@ -129,7 +129,7 @@ class TableObject : public Napi::ObjectWrap<TableObject> {
   void close(const Napi::CallbackInfo& /*info*/) { table_.reset(); }
 
   std::unique_ptr<Table> table_;
-  uint64_t largest_quota_ = 0;
+  uint64_t max_quota_ = 0;
 };
 
 Napi::Object layout(Napi::Env env) {
@@ -137,15 +137,16 @@ Napi::Object layout(Napi::Env env) {
   Napi::Object all = Napi::Object::New(env);
 #define THROTTR_OP(name) {#name, static_cast<uint64_t>(Op::name)},
 #define THROTTR_STATUS(name) {#name, static_cast<uint64_t>(Status::name)},
+#define THROTTR_ALGORITHM(name) {#name, static_cast<uint64_t>(Algorithm::name)},
   all.Set("Op", numbers(env, {THROTTR_OPS(THROTTR_OP)}));
   all.Set("Status", numbers(env, {THROTTR_STATUSES(THROTTR_STATUS)}));
+  all.Set("Algorithm", numbers(env, {THROTTR_ALGORITHMS(THROTTR_ALGORITHM)}));
 #undef THROTTR_OP
 #undef THROTTR_STATUS
-  all.Set("Kind", numbers(env, {{"Counter", static_cast<uint64_t>(Kind::Counter)},
-                                {"Buffer", static_cast<uint64_t>(Kind::Buffer)},
-                                {"Bucket", static_cast<uint64_t>(Kind::Bucket)}}));
-  all.Set("Algorithm", numbers(env, {{"FixedWindow", static_cast<uint64_t>(Algorithm::FixedWindow)},
-                                     {"TokenBucket", static_cast<uint64_t>(Algorithm::TokenBucket)}}));
+#undef THROTTR_ALGORITHM
+  Napi::Object kinds = Napi::Object::New(env);
+  for (const KindTraits& row : kKindTraits) kinds.Set(row.name, static_cast<uint32_t>(row.kind));
+  all.Set("Kind", kinds);
   all.Set("Field", numbers(env, {{"Op", offsetof(Operation, op) / kWord},
                                  {"Status", offsetof(Operation, status) / kWord},
                                  {"KeyAt", offsetof(Operation, key_at) / kWord},
@@ -159,17 +160,17 @@ Napi::Object layout(Napi::Env env) {
                                  {"Ttl", offsetof(Operation, ttl) / kWord},
                                  {"ReadsPerMinute", offsetof(Operation, amount) / kWord},
                                  {"WritesPerMinute", offsetof(Operation, ttl) / kWord},
-                                 {"Reads", offsetof(Operation, third) / kWord},
-                                 {"Writes", offsetof(Operation, fourth) / kWord},
+                                 {"Reads", offsetof(Operation, extra) / kWord},
+                                 {"Writes", offsetof(Operation, extra) / kWord + 2},
                                  {"Algorithm", offsetof(Operation, unit) / kWord},
                                  {"Group", offsetof(Operation, group) / kWord},
                                  {"Limit", offsetof(Operation, amount) / kWord},
                                  {"Window", offsetof(Operation, ttl) / kWord},
-                                 {"Burst", offsetof(Operation, third) / kWord},
-                                 {"Cost", offsetof(Operation, fourth) / kWord},
+                                 {"Burst", offsetof(Operation, extra) / kWord},
+                                 {"Cost", offsetof(Operation, extra) / kWord + 2},
                                  {"Remaining", offsetof(Operation, amount) / kWord},
                                  {"Reset", offsetof(Operation, ttl) / kWord},
-                                 {"Retry", offsetof(Operation, third) / kWord},
+                                 {"Retry", offsetof(Operation, extra) / kWord},
                                  {"Kind", offsetof(Operation, group) / kWord},
                                  {"Deadline", offsetof(Operation, ttl) / kWord},
                                  {"MaxBytes", offsetof(Operation, ttl) / kWord},
@@ -187,11 +188,24 @@ Napi::Object layout(Napi::Env env) {
   return all;
 }
 
+// The traits are exported so that a test can hold TypeScript's table equal to this one.
+Napi::Object kind_traits(Napi::Env env) {
+  Napi::Object all = Napi::Object::New(env);
+  for (const KindTraits& row : kKindTraits) {
+    all.Set(row.name, numbers(env, {{"holdsValue", row.holds_value},
+                                    {"holdsQuota", row.holds_quota},
+                                    {"evictable", row.evictable},
+                                    {"ttlEditable", row.ttl_editable}}));
+  }
+  return all;
+}
+
 }  // namespace
 
 void export_table(Napi::Env env, Napi::Object exports) {
   exports.Set("Table", TableObject::define(env));
   exports.Set("tableLayout", layout(env));
+  exports.Set("kindTraits", kind_traits(env));
 }
 
 }  // namespace throttr

@@ -17,7 +17,7 @@ struct Address {
   static Address of_path(const std::string& path);
 
   int family() const { return any.sa_family; }
-  // Empty for a Unix address. An IPv4 address mapped into IPv6 is written as IPv4.
+  // The host is empty for a Unix address. An IPv4 address mapped into IPv6 is written as IPv4.
   std::string host() const;
   uint16_t port() const;
 

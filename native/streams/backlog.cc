@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "debug_assert.h"
+
 namespace throttr {
 
 Block SharedBlocks::at(size_t index) {
@@ -52,21 +54,25 @@ std::span<iovec> Backlog::front(std::span<iovec> parts) const {
   const size_t count = std::min(parts.size(), segments_.size() - first_);
   for (size_t index = 0; index < count; index++) {
     const Segment& segment = segments_[first_ + index];
+    THROTTR_ASSERT(segment.start < segment.end && segment.end <= segment.block->size());
     parts[index] = {segment.block->data() + segment.start, segment.end - segment.start};
   }
   return parts.first(count);
 }
 
 void Backlog::consume(size_t size) {
+  THROTTR_ASSERT(size <= size_);
   size_ -= size;
   while (size > 0) {
+    THROTTR_ASSERT(first_ < segments_.size());
     Segment& segment = segments_[first_];
     const size_t taken = std::min<size_t>(size, segment.end - segment.start);
     segment.start += static_cast<uint32_t>(taken);
     size -= taken;
     if (segment.start == segment.end) segments_[first_++].block.reset();
   }
-  // Waiting until half are spent keeps the moves linear in all.
+  THROTTR_ASSERT((size_ == 0) == (first_ == segments_.size()));
+  // Spent segments are erased only once they are the majority, which keeps the total of moves linear.
   if (first_ * 2 > segments_.size()) {
     segments_.erase(segments_.begin(), segments_.begin() + static_cast<ptrdiff_t>(first_));
     first_ = 0;

@@ -3,6 +3,8 @@
 #include <cstdint>
 #include <vector>
 
+#include "debug_assert.h"
+
 namespace throttr {
 
 // Hands out small socket ids. Only `take` allocates.
@@ -24,9 +26,14 @@ class Ids {
   }
 
   // The id is not handed out again before `recycle`.
-  void retire(uint32_t id) { retired_.push_back(id); }
+  void retire(uint32_t id) {
+    THROTTR_ASSERT(id < issued_ && any_in_use());
+    THROTTR_ASSERT(retired_.size() < retired_.capacity());
+    retired_.push_back(id);
+  }
 
   void recycle() {
+    THROTTR_ASSERT(free_.size() + retired_.size() <= issued_);
     free_.insert(free_.end(), retired_.begin(), retired_.end());
     retired_.clear();
   }

@@ -6,6 +6,8 @@
 #include <string_view>
 #include <vector>
 
+#include "debug_assert.h"
+
 namespace throttr {
 
 // What an event's two numbers mean is told in src/streams/inbox.ts.
@@ -19,15 +21,15 @@ struct Event {
 };
 
 inline constexpr size_t kReadSize = 64 * 1024;
-inline constexpr size_t kMostEvents = 4096;
+inline constexpr size_t kMaxEvents = 4096;
 
 // The events of one turn and the bytes that they refer to, written into the caller's memory.
 class Inbox {
  public:
-  Inbox() { closed_.reserve(kMostEvents); }
+  Inbox() { closed_.reserve(kMaxEvents); }
 
   void reset(std::span<Event> events, std::span<uint8_t> bytes) {
-    events_ = events.first(std::min(events.size(), kMostEvents));
+    events_ = events.first(std::min(events.size(), kMaxEvents));
     bytes_ = bytes.first(std::min<size_t>(bytes.size(), INT32_MAX));
     count_ = 0;
     used_ = 0;
@@ -44,15 +46,17 @@ class Inbox {
   // Whether one more event of any kind fits.
   bool has_room() const { return has_slot() && bytes_.size() - used_ >= kReadSize; }
 
-  // Where the bytes of the next `data` go.
+  // Returns the space for the bytes of the next `data` event.
   std::span<uint8_t> space() const { return bytes_.subspan(used_, kReadSize); }
 
   void data(uint32_t id, uint32_t size) {
+    THROTTR_ASSERT(has_room() && size > 0 && size <= kReadSize);
     add({EventKind::kData, id, used_, used_ + size});
     used_ += size;
   }
 
   void open(uint32_t id, uint32_t listener, std::string_view address, uint16_t port) {
+    THROTTR_ASSERT(has_room() && address.size() <= UINT8_MAX);
     add({EventKind::kOpen, id, listener, used_});
     bytes_[used_++] = static_cast<uint8_t>(port);
     bytes_[used_++] = static_cast<uint8_t>(port >> 8);
@@ -74,13 +78,16 @@ class Inbox {
   void accept_failed(int error) { add({EventKind::kAcceptFailed, 0, static_cast<uint32_t>(error), 0}); }
 
  private:
-  void add(const Event& event) { events_[count_++] = event; }
+  void add(const Event& event) {
+    THROTTR_ASSERT(has_slot());
+    events_[count_++] = event;
+  }
 
   std::span<Event> events_;
   std::span<uint8_t> bytes_;
   size_t count_ = 0;
   uint32_t used_ = 0;
-  // Kept apart from the events, because the caller can overwrite those.
+  // The closed ids are kept apart from the events, because the caller can overwrite those.
   std::vector<uint32_t> closed_;
 };
 

@@ -7,6 +7,8 @@
 #include <string>
 #include <utility>
 
+#include "debug_assert.h"
+
 namespace throttr {
 
 namespace {
@@ -71,6 +73,7 @@ void IoThread::adopt(uint32_t slot, Descriptor descriptor) {
 }
 
 void IoThread::carry_out(Parcel& parcel) {
+  THROTTR_ASSERT(parcel.number() > last_parcel_);
   for (const Outbox::Entry& entry : parcel.outbox().entries) {
     if (entry.id % count_ != index_) continue;
     sockets_.carry_out(entry.id / count_, entry, parcel.outbox(), parcel.blocks());

@@ -15,7 +15,7 @@
 
 namespace throttr {
 
-// Which I/O threads have mail, a bit for each. Only the first to have some wakes the JavaScript thread.
+// Keeps a bit for each I/O thread that has mail. Only the first to have some wakes the JavaScript thread.
 class MailFlags {
  public:
   explicit MailFlags(Poller& poller) : doorbell_(poller) {}
@@ -45,8 +45,8 @@ class IoThread {
 
  private:
   struct Stage {
-    std::array<Event, Mail::kLetters> events;
-    std::array<uint8_t, Mail::kBytes> bytes;
+    std::array<Event, Mail::kMaxLetters> events;
+    std::array<uint8_t, Mail::kMaxBytes> bytes;
   };
 
   void run();
@@ -61,7 +61,7 @@ class IoThread {
   Poller poller_;
   SocketSet sockets_{poller_};
   Mailbox mailbox_{poller_};
-  // Left unwritten, so that only the part in use takes memory.
+  // The stage is left unwritten, so that only the part in use takes memory.
   std::unique_ptr<Stage> stage_ = std::make_unique_for_overwrite<Stage>();
   Inbox inbox_;
   uint64_t last_parcel_ = 0;

@@ -4,10 +4,13 @@
 #include <bit>
 #include <utility>
 
+#include "debug_assert.h"
+
 namespace throttr {
 
 IoThreads::IoThreads(Poller& poller, uint32_t count)
     : poller_(poller), count_(count), flags_(poller), lanes_(count) {
+  THROTTR_ASSERT(count > 0 && count < kMaxThreads);
   for (uint32_t index = 0; index < count; index++) {
     lanes_[index].thread = std::make_unique<IoThread>(index, count, parcels_, flags_);
   }
@@ -70,7 +73,9 @@ bool IoThreads::pass_on(uint32_t index, Inbox& inbox) {
     if (!inbox.has_room()) return false;
     const auto& [event, after_parcel] = lane.mail.letters[lane.next];
     const uint32_t id = event.id * count_ + index;
+    THROTTR_ASSERT(id < asked_in_.size());
     if (event.kind == EventKind::kData) {
+      THROTTR_ASSERT(event.first < event.second && event.second <= lane.mail.bytes.size());
       const uint32_t size = event.second - event.first;
       std::copy_n(lane.mail.bytes.data() + event.first, size, inbox.space().data());
       inbox.data(id, size);

@@ -13,8 +13,8 @@
 
 namespace throttr {
 
-// Counting the JavaScript thread.
-inline constexpr uint32_t kMostThreads = 64;
+// The maximum includes the JavaScript thread.
+inline constexpr uint32_t kMaxThreads = 64;
 
 // The JavaScript thread's side of the I/O threads, which stand in for its own SocketSet.
 //
@@ -37,7 +37,7 @@ class IoThreads {
  private:
   struct Lane {
     std::unique_ptr<IoThread> thread;
-    // Collected, and passed on up to `next`.
+    // The letters before `next` in this collected mail have been passed on.
     Mail mail;
     size_t next = 0;
   };
@@ -50,12 +50,12 @@ class IoThreads {
   Parcels parcels_;
   MailFlags flags_;
   uint64_t flushes_ = 0;
-  // By id: the last parcel that asked for a report.
+  // For each socket id, this holds the number of the last parcel that asked for a report.
   std::vector<uint64_t> asked_in_;
   // A bit for each thread that may have mail.
   uint64_t waiting_ = 0;
   uint32_t first_served_ = 0;
-  // Last, so that the threads end before what they use.
+  // The lanes are declared last, so that their threads end before the members that they use.
   std::vector<Lane> lanes_;
 };
 

@@ -11,7 +11,7 @@ namespace {
 // The kernel lowers this to net.core.somaxconn.
 constexpr int kListenBacklog = 65535;
 constexpr int kKeepAliveSeconds = 60;
-// The two that libuv sets, so that both kinds of streams give up on a silent peer alike.
+// The probe settings are libuv's, so that both kinds of streams give up on a silent peer alike.
 constexpr int kProbeSeconds = 1;
 constexpr int kProbes = 10;
 

@@ -32,7 +32,8 @@ class Listener {
   uint32_t id_;
   Address address_;
   Descriptor descriptor_;
-  // Given up for a moment when descriptors run out, so that a waiting peer can be taken and closed.
+  // The spare is given up for a moment when descriptors run out, so that a waiting peer can be accepted
+  // and closed.
   Descriptor spare_;
   bool stalled_ = false;
 };

@@ -6,8 +6,8 @@ namespace throttr {
 
 namespace {
 
-// For each listener, so that a flood of connections does not hold up the open ones.
-constexpr int kAcceptsPerTurn = 64;
+// Each listener's accepts are capped, so that a flood of connections does not hold up the open ones.
+constexpr int kMaxAcceptsPerTurn = 64;
 
 }  // namespace
 
@@ -24,7 +24,7 @@ uint16_t Loop::listen(uint32_t id, const Address& address) {
 size_t Loop::turn(std::span<Event> events, std::span<uint8_t> received) {
   inbox_.reset(events, received);
   if (poller_.round_over()) {
-    // Only between rounds, or what the epoll said of a closed socket could be applied to its successor.
+    // Ids are recycled only between rounds, or a closed socket's readiness could be applied to its successor.
     ids_.recycle();
     poller_.start_round(false);
   }
@@ -54,7 +54,7 @@ void Loop::accept(uint32_t listener_id) {
   if (listener == listeners_.end()) return;
   try {
     Address peer;
-    for (int count = 0; count < kAcceptsPerTurn && inbox_.has_room(); count++) {
+    for (int count = 0; count < kMaxAcceptsPerTurn && inbox_.has_room(); count++) {
       Descriptor descriptor = listener->second.accept(peer);
       if (!descriptor) return;
       admit(listener_id, std::move(descriptor), peer);

@@ -19,7 +19,7 @@ namespace throttr {
 // Listeners and their sockets behind one descriptor, which is readable whenever a turn is due.
 class Loop {
  public:
-  // `threads` counts the caller's. Throws std::system_error.
+  // `threads` includes the caller's own thread. Throws std::system_error.
   explicit Loop(uint32_t threads);
 
   int descriptor() const { return poller_.descriptor(); }
@@ -40,7 +40,7 @@ class Loop {
 
   Poller poller_;
   SocketSet sockets_{poller_};
-  // If there are any, they have the sockets and `sockets_` stays empty.
+  // If there are I/O threads, they have the sockets and `sockets_` stays empty.
   std::unique_ptr<IoThreads> io_threads_;
   std::map<uint32_t, Listener> listeners_;
   Ids ids_;

@@ -2,32 +2,35 @@
 
 #include <utility>
 
+#include "debug_assert.h"
+
 namespace throttr {
 
 namespace {
 
 template <typename Item>
-void make_room(std::vector<Item>& items, size_t count) {
+void ensure_capacity(std::vector<Item>& items, size_t count) {
   if (items.capacity() < count) items.reserve(2 * count);
 }
 
 }  // namespace
 
 Mailbox::Mailbox(Poller& poller) : doorbell_(poller) {
-  make_room(commands_, Parcels::kCount);
-  make_room(taken_, Parcels::kCount);
+  ensure_capacity(commands_, Parcels::kCount);
+  ensure_capacity(taken_, Parcels::kCount);
 }
 
 void Mailbox::adopt(uint32_t slot, Descriptor descriptor) {
   std::unique_lock lock(mutex_);
-  make_room(refused_, size_t{slot} + 1);
-  make_room(commands_, commands_.size() + 1 + Parcels::kCount);
+  ensure_capacity(refused_, size_t{slot} + 1);
+  ensure_capacity(commands_, commands_.size() + 1 + Parcels::kCount);
   commands_.push_back({nullptr, slot, std::move(descriptor)});
   wake(lock);
 }
 
 void Mailbox::post(Parcel& parcel) {
   std::unique_lock lock(mutex_);
+  THROTTR_ASSERT(commands_.size() < commands_.capacity());
   commands_.push_back({&parcel, 0, {}});
   wake(lock);
 }
@@ -76,6 +79,8 @@ std::span<Command> Mailbox::take_commands(State& state) {
 
 void Mailbox::deliver(std::span<const Event> events, std::span<const uint8_t> bytes, uint64_t after_parcel) {
   const std::scoped_lock lock(mutex_);
+  THROTTR_ASSERT(!mail_.full());
+  THROTTR_ASSERT(events.size() <= Mail::kMaxLetters && bytes.size() <= Mail::kMaxBytes);
   const auto offset = static_cast<uint32_t>(mail_.bytes.size());
   mail_.bytes.insert(mail_.bytes.end(), bytes.begin(), bytes.end());
   for (Event event : events) {
@@ -89,6 +94,7 @@ void Mailbox::deliver(std::span<const Event> events, std::span<const uint8_t> by
 
 void Mailbox::refuse(uint32_t slot) {
   const std::scoped_lock lock(mutex_);
+  THROTTR_ASSERT(refused_.size() < refused_.capacity());
   refused_.push_back(slot);
 }
 

@@ -14,7 +14,7 @@
 
 namespace throttr {
 
-// Carry out `parcel`, or without one adopt `descriptor` into `slot`.
+// Tells an I/O thread to carry out `parcel` or, if that is null, to adopt `descriptor` into `slot`.
 struct Command {
   Parcel* parcel = nullptr;
   uint32_t slot = 0;
@@ -22,23 +22,23 @@ struct Command {
 };
 
 struct Letter {
-  // Its id is a slot of the thread. The bytes of `data` are in the same `Mail`.
+  // The event's id is a slot of the thread. The bytes of `data` are in the same `Mail`.
   Event event;
   // The number of the last parcel that the thread had carried out.
   uint64_t after_parcel;
 };
 
 struct Mail {
-  // The most that is delivered at once. A mailbox that holds as much is full.
-  static constexpr size_t kLetters = 2048;
-  static constexpr size_t kBytes = 4 * kReadSize;
+  // One delivery brings at most this much, and a mailbox that holds as much is full.
+  static constexpr size_t kMaxLetters = 2048;
+  static constexpr size_t kMaxBytes = 4 * kReadSize;
 
   Mail() {
-    letters.reserve(2 * kLetters);
-    bytes.reserve(2 * kBytes);
+    letters.reserve(2 * kMaxLetters);
+    bytes.reserve(2 * kMaxBytes);
   }
 
-  bool full() const { return letters.size() >= kLetters || bytes.size() >= kBytes; }
+  bool full() const { return letters.size() >= kMaxLetters || bytes.size() >= kMaxBytes; }
 
   std::vector<Letter> letters;
   std::vector<uint8_t> bytes;
@@ -56,7 +56,7 @@ class Mailbox {
   // `poller` is the I/O thread's.
   explicit Mailbox(Poller& poller);
 
-  // For the JavaScript thread.
+  // The JavaScript thread calls these methods.
   void adopt(uint32_t slot, Descriptor descriptor);
   void post(Parcel& parcel);
   void stop();
@@ -64,7 +64,7 @@ class Mailbox {
   bool collect(Mail& mail);
   std::optional<uint32_t> take_refused();
 
-  // For the I/O thread. The commands last until the next call.
+  // The I/O thread calls these methods. The commands last until the next call.
   std::span<Command> take_commands(State& state);
   // The mailbox must not have been full at the last `take_commands`.
   void deliver(std::span<const Event> events, std::span<const uint8_t> bytes, uint64_t after_parcel);
@@ -82,10 +82,10 @@ class Mailbox {
 
   std::mutex mutex_;
   std::condition_variable changed_;
-  // Always has capacity for every parcel.
+  // The commands always have capacity for every parcel, so that `post` never allocates.
   std::vector<Command> commands_;
   Mail mail_;
-  // Has capacity for every slot.
+  // The refused slots have capacity for every slot, so that `refuse` never allocates.
   std::vector<uint32_t> refused_;
   bool asleep_ = false;
   bool stopping_ = false;

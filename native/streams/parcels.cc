@@ -3,13 +3,15 @@
 #include <new>
 #include <utility>
 
+#include "debug_assert.h"
+
 namespace throttr {
 
 namespace {
 
-constexpr size_t kMostUnderWay = size_t{8} << 20;
-// What parcels that are not in use may keep allocated, in all.
-constexpr size_t kMostSpare = size_t{4} << 20;
+constexpr size_t kMaxBytesInFlight = size_t{8} << 20;
+// The parcels that are not in use may together keep this much allocated.
+constexpr size_t kMaxSpareBytes = size_t{4} << 20;
 
 size_t size_of(const Outbox& outbox) {
   return outbox.bytes.size_bytes() + outbox.entries.size_bytes() + outbox.pieces.size_bytes();
@@ -40,16 +42,19 @@ Parcels::Parcels() {
 }
 
 Parcel& Parcels::pack(const Outbox& outbox, uint64_t number, int readers) {
+  THROTTR_ASSERT(readers > 0 && !on_loan_);
   const size_t size = size_of(outbox);
   std::unique_lock lock(mutex_);
-  returned_.wait(lock, [this] { return !spare_.empty() && bytes_under_way_ < kMostUnderWay; });
+  returned_.wait(lock, [this] { return !spare_.empty() && bytes_in_flight_ < kMaxBytesInFlight; });
   Parcel& parcel = *spare_.back();
   spare_.pop_back();
+  THROTTR_ASSERT(parcel.readers_.load(std::memory_order_relaxed) == 0);
+  THROTTR_ASSERT(spare_capacity_ >= parcel.capacity());
   spare_capacity_ -= parcel.capacity();
-  bytes_under_way_ += size;
+  bytes_in_flight_ += size;
   lock.unlock();
 
-  on_loan_ = size > kMostUnderWay || !parcel.copy(outbox);
+  on_loan_ = size > kMaxBytesInFlight || !parcel.copy(outbox);
   if (on_loan_) parcel.outbox_ = outbox;
   parcel.number_ = number;
   parcel.blocks_.reset(parcel.outbox_.bytes);
@@ -64,15 +69,17 @@ void Parcels::await_loan() {
 }
 
 void Parcels::release(Parcel& parcel) {
+  THROTTR_ASSERT(parcel.readers_.load(std::memory_order_relaxed) > 0);
   if (parcel.readers_.fetch_sub(1, std::memory_order_acq_rel) != 1) return;
   parcel.blocks_.reset({});
-  // Declared first, so that it is freed outside the lock.
+  // The surplus is declared before the lock, so that it is freed outside it.
   Parcel::Copy surplus;
   {
     const std::scoped_lock lock(mutex_);
-    if (spare_capacity_ + parcel.capacity() > kMostSpare) std::swap(surplus, parcel.copy_);
+    if (spare_capacity_ + parcel.capacity() > kMaxSpareBytes) std::swap(surplus, parcel.copy_);
     spare_capacity_ += parcel.capacity();
-    bytes_under_way_ -= size_of(parcel.outbox_);
+    THROTTR_ASSERT(spare_.size() < kCount && bytes_in_flight_ >= size_of(parcel.outbox_));
+    bytes_in_flight_ -= size_of(parcel.outbox_);
     spare_.push_back(&parcel);
   }
   returned_.notify_one();

@@ -15,7 +15,7 @@ namespace throttr {
 // One flush on its way to the I/O threads, which all read the same copy.
 class Parcel {
  public:
-  // Counts flushes from 1.
+  // Parcels are numbered by their flush, from 1.
   uint64_t number() const { return number_; }
   const Outbox& outbox() const { return outbox_; }
   SharedBlocks& blocks() { return blocks_; }
@@ -44,7 +44,7 @@ class Parcels {
 
   Parcels();
 
-  // Waits while too much is under way. An outbox that is too large to copy is lent instead, so
+  // Waits while too many bytes are in flight. An outbox that is too large to copy is lent instead, so
   // `await_loan` must follow once the parcel is posted.
   Parcel& pack(const Outbox& outbox, uint64_t number, int readers);
   void await_loan();
@@ -59,7 +59,7 @@ class Parcels {
   std::mutex mutex_;
   std::condition_variable returned_;
   std::vector<Parcel*> spare_;
-  size_t bytes_under_way_ = 0;
+  size_t bytes_in_flight_ = 0;
   size_t spare_capacity_ = 0;
 };
 

@@ -5,6 +5,7 @@
 #include <array>
 #include <cstdint>
 
+#include "debug_assert.h"
 #include "streams/descriptor.h"
 
 namespace throttr {
@@ -36,6 +37,7 @@ class Poller {
   void drop_from_round(Source source, uint32_t id);
   bool round_over() const { return next_ == count_; }
   Ready next() {
+    THROTTR_ASSERT(next_ < count_);
     const epoll_event& event = ready_[next_++];
     return {static_cast<Source>(event.data.u64 >> 32), static_cast<uint32_t>(event.data.u64), event.events};
   }

@@ -4,6 +4,7 @@
 
 #include <new>
 
+#include "debug_assert.h"
 #include "streams/system_calls.h"
 
 namespace throttr {
@@ -16,6 +17,8 @@ bool try_later(int error) { return error == EAGAIN || error == EINTR; }
 
 void SocketSet::adopt(uint32_t id, Descriptor descriptor) {
   if (id >= sockets_.size()) sockets_.resize(id + 1);
+  // An id is used again only after its last socket's `close` has been reported.
+  THROTTR_ASSERT(!sockets_[id].descriptor && !sockets_[id].due);
   due_.reserve(sockets_.capacity());
   if (!poller_.watch(EPOLL_CTL_ADD, descriptor.get(), Source::kSocket, id, EPOLLIN)) fail(errno);
   sockets_[id] = Socket{};
@@ -23,6 +26,7 @@ void SocketSet::adopt(uint32_t id, Descriptor descriptor) {
 }
 
 void SocketSet::serve(uint32_t id, uint32_t flags, Inbox& inbox) {
+  THROTTR_ASSERT(id < sockets_.size() && inbox.has_room());
   Socket& socket = sockets_[id];
   if (!socket.descriptor) return;
   if (flags & EPOLLERR) break_off(id);
@@ -62,6 +66,7 @@ void SocketSet::report(Inbox& inbox) {
   auto next = due_.begin();
   for (; next != due_.end() && inbox.has_slot(); ++next) {
     Socket& socket = sockets_[*next];
+    THROTTR_ASSERT(socket.due);
     socket.due = false;
     if (!socket.descriptor) {
       inbox.close(*next);
@@ -75,6 +80,7 @@ void SocketSet::report(Inbox& inbox) {
 
 void SocketSet::receive(uint32_t id, Inbox& inbox) {
   Socket& socket = sockets_[id];
+  THROTTR_ASSERT(socket.descriptor && socket.reading());
   const ssize_t size = direct::receive(socket.descriptor.get(), inbox.space());
   if (size > 0) {
     inbox.data(id, static_cast<uint32_t>(size));
@@ -89,6 +95,7 @@ void SocketSet::receive(uint32_t id, Inbox& inbox) {
 // Offers the chain of pieces from `word` on to the socket, and keeps what it does not take.
 void SocketSet::write(uint32_t id, const Outbox& outbox, uint32_t word, SharedBlocks& blocks) {
   const Socket& socket = sockets_[id];
+  THROTTR_ASSERT(socket.descriptor && socket.output == Output::kOpen);
   if (socket.backlog) return keep(id, outbox, word, 0, blocks);
   while (word != Outbox::kNone) {
     const uint32_t first = word;
@@ -142,6 +149,7 @@ void SocketSet::write_backlog(uint32_t id) {
 // Returns how much the socket took. After a 0 it may be broken or closed.
 size_t SocketSet::send(uint32_t id, std::span<iovec> parts) {
   const int descriptor = sockets_[id].descriptor.get();
+  THROTTR_ASSERT(descriptor >= 0 && !parts.empty());
   ssize_t taken = 0;
   if (parts.size() == 1) {
     taken = direct::send(descriptor, parts[0]);
@@ -169,10 +177,13 @@ void SocketSet::break_off(uint32_t id) {
   shutdown(socket.descriptor.get(), SHUT_RD);
 }
 
-// Draws the consequences of a socket's state. On the usual path there are none.
+// Half-closes, closes or watches the socket anew, as its state requires. Usually it has nothing to do.
 void SocketSet::settle(uint32_t id) {
   Socket& socket = sockets_[id];
   if (!socket.descriptor) return;
+  THROTTR_ASSERT(!socket.backlog || socket.backlog->size() > 0);
+  THROTTR_ASSERT(!socket.backlog || socket.output == Output::kOpen || socket.output == Output::kEnding);
+  THROTTR_ASSERT(!socket.parked || socket.interest == 0);
   if (socket.output == Output::kEnding && !socket.backlog) {
     shutdown(socket.descriptor.get(), SHUT_WR);
     socket.output = Output::kEnded;
@@ -200,6 +211,7 @@ void SocketSet::close(uint32_t id) {
 }
 
 void SocketSet::mark_due(uint32_t id) {
+  THROTTR_ASSERT(sockets_[id].due || due_.size() < due_.capacity());
   if (!std::exchange(sockets_[id].due, true)) due_.push_back(id);
 }
 

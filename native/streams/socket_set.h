@@ -28,7 +28,7 @@ class SocketSet {
 
   // The outbox must be well formed. What comes of it waits for `report`.
   void flush(const Outbox& outbox);
-  // One entry of a flush, for the socket `id` whatever the entry's own. It does not ask for a turn.
+  // Applies one entry of a flush to the socket `id`, ignoring the entry's own id. It does not ask for a turn.
   void carry_out(uint32_t id, const Outbox::Entry& entry, const Outbox& outbox, SharedBlocks& blocks);
 
   // Adds the `drain` and `close` events that are due, and asks for another turn if some do not fit.
@@ -37,7 +37,7 @@ class SocketSet {
  private:
   enum class Output : uint8_t {
     kOpen,
-    // To be half-closed once the backlog is gone.
+    // The socket will be half-closed once its backlog is gone.
     kEnding,
     kEnded,
     // The peer is gone. What it sent is still read, paused or not, and then the socket closes.
@@ -45,16 +45,16 @@ class SocketSet {
   };
 
   struct Socket {
-    // Null when nothing waits.
+    // The backlog is null when no bytes wait to be sent.
     std::unique_ptr<Backlog> backlog;
     Descriptor descriptor;
     uint32_t interest = EPOLLIN;
     Output output = Output::kOpen;
     bool paused = false;
     bool peer_ended = false;
-    // Off the epoll, which would otherwise report a hang-up for ever.
+    // A parked socket is off the epoll, which would otherwise report a hang-up for ever.
     bool parked = false;
-    // Listed in `due_`.
+    // A due socket is listed in `due_`, and has a `drain` or `close` event to report.
     bool due = false;
 
     bool reading() const { return !peer_ended && (!paused || output == Output::kBroken); }
@@ -71,9 +71,9 @@ class SocketSet {
   void mark_due(uint32_t id);
 
   Poller& poller_;
-  // By id.
+  // The sockets are indexed by id.
   std::vector<Socket> sockets_;
-  // Has capacity for every socket, so that closing one never allocates.
+  // This list has capacity for every socket, so that closing one never allocates.
   std::vector<uint32_t> due_;
   std::array<iovec, IOV_MAX> parts_{};
 };

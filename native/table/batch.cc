@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 
+#include "debug_assert.h"
 #include "table/cache.h"
 #include "table/limit.h"
 #include "table/prefetch.h"
@@ -13,7 +14,7 @@ namespace {
 
 using Entry = Table::Entry;
 
-// What each operation means.
+// Applies the operations of one batch to the table, in order.
 class Applier {
  public:
   Applier(Table& table, const Batch& batch) : table_(table), batch_(batch), now_(batch.now) {}
@@ -48,7 +49,14 @@ class Applier {
   }
 
  private:
+  [[nodiscard]] bool is_whole(std::span<const Operation> group) const {
+    const auto left = static_cast<size_t>(batch_.operations.data() + batch_.operations.size() - group.data());
+    return !group.empty() && group.size() <= left &&
+           std::ranges::all_of(group, [&](const Operation& each) { return each.op == group[0].op; });
+  }
+
   bool apply_group(std::span<Operation> group, uint64_t first_hash) {
+    THROTTR_ASSERT(is_whole(group));
     std::optional<Status> status;
     switch (group[0].op) {
       case Op::Limit:
@@ -61,6 +69,7 @@ class Applier {
         status = cache_.get_all(group, batch_.values, values_used_);
         break;
       default:
+        THROTTR_ASSERT(group[0].op == Op::DeleteAll);
         status = cache_.delete_all(group);
     }
     if (!status) return false;
@@ -76,27 +85,25 @@ class Applier {
   }
 
   Status restore(const Operation& operation, Key key) {
-    if (!is_unit(operation.unit) || operation.group == 0 ||
-        operation.group > static_cast<uint32_t>(Kind::Bucket) ||
-        (operation.ttl == kNever && !operation.brings_value())) {
+    if (!is_unit(operation.unit) || !operation.names_kind() ||
+        (operation.deadline() == kNever && !holds_value(operation.kind()))) {
       return Status::OutOfRange;
     }
-    if (operation.ttl <= now_.nanos) return Status::Missing;
-    return put(operation, key, static_cast<Kind>(operation.group), operation.ttl);
+    if (operation.deadline() <= now_.nanos) return Status::Missing;
+    return put(operation, key, operation.kind(), operation.deadline());
   }
 
   Status put(const Operation& operation, Key key, Kind kind, Nanos deadline) {
-    const bool is_buffer = kind == Kind::Buffer;
-    if (key.bytes.size() > (is_buffer ? kLongestBufferKey : kLongestCounterKey)) return Status::OutOfRange;
-    const Bytes value = is_buffer ? operation.value_in(batch_.bytes) : Bytes{};
+    if (key.bytes.size() > max_key_bytes(kind)) return Status::OutOfRange;
+    const Bytes value = holds_value(kind) ? operation.value_in(batch_.bytes) : Bytes{};
     Entry entry = table_.find(key, now_);
     if (entry.record == nullptr) {
       entry = operation.op == Op::Restore ? table_.restore(kind, key, value, now_)
                                           : table_.create(kind, key, value, now_);
       if (entry.record == nullptr) return Status::NoRoom;
-      if (!is_buffer) entry.record->amount = operation.amount;
+      if (!holds_value(kind)) entry.record->amount = operation.amount;
     } else {
-      if (operation.op != Op::Set || entry.record->kind() != Kind::Buffer) return Status::Conflict;
+      if (operation.op != Op::Set || !holds_value(entry.record->kind())) return Status::Conflict;
       entry = table_.rewrite(key, entry, value, now_);
       if (entry.record == nullptr) return Status::NoRoom;
       entry.record->count_write(now_);
@@ -118,11 +125,11 @@ class Applier {
       case Op::DecreaseTtl:
         return change_ttl(operation, entry);
       case Op::Query:
-        if (record.kind() != Kind::Counter) return Status::Conflict;
+        if (!holds_quota(record.kind())) return Status::Conflict;
         operation.amount = record.amount;
         return finish_read(operation, record);
       case Op::Get:
-        if (record.kind() != Kind::Buffer) return Status::Conflict;
+        if (!holds_value(record.kind())) return Status::Conflict;
         operation.set_value(values_used_, record.value_size());
         std::ranges::copy(record.value(), batch_.values.subspan(values_used_).begin());
         values_used_ += record.value_size();
@@ -132,7 +139,7 @@ class Applier {
         table_.remove(key.hash, entry);
         return Status::Ok;
       case Op::Exists:
-        return record.kind() == Kind::Buffer ? Status::Ok : Status::Conflict;
+        return holds_value(record.kind()) ? Status::Ok : Status::Conflict;
       case Op::Stat:
         operation.set_usage(record.usage(now_));
         return Status::Ok;
@@ -150,12 +157,12 @@ class Applier {
   }
 
   Status change_quota(const Operation& operation, Record& record) const {
-    if (record.kind() != Kind::Counter) return Status::Conflict;
+    if (!holds_quota(record.kind())) return Status::Conflict;
     uint64_t quota = operation.amount;
     if (operation.op == Op::DecreaseQuota) {
       if (__builtin_sub_overflow(record.amount, operation.amount, &quota)) return Status::OutOfRange;
     } else if (operation.op == Op::IncreaseQuota) {
-      if (__builtin_add_overflow(record.amount, operation.amount, &quota) || quota > batch_.largest_quota) {
+      if (__builtin_add_overflow(record.amount, operation.amount, &quota) || quota > batch_.max_quota) {
         return Status::OutOfRange;
       }
     }
@@ -166,13 +173,13 @@ class Applier {
 
   Status change_ttl(const Operation& operation, Entry entry) {
     Record& record = *entry.record;
-    if (record.kind() == Kind::Bucket) return Status::Conflict;
+    if (!ttl_editable(record.kind())) return Status::Conflict;
     const Nanos span = duration(operation.amount, record.unit());
     const Nanos from = operation.op == Op::PatchTtl ? now_.nanos : record.deadline;
     if (from != kNever)
       table_.set_deadline(entry,
                           operation.op == Op::DecreaseTtl ? earlier_by(from, span) : later_by(from, span));
-    if (record.kind() == Kind::Buffer) table_.touch(entry);
+    table_.touch(entry);
     record.count_write(now_);
     return Status::Ok;
   }
@@ -189,18 +196,19 @@ class Applier {
 
 size_t run(Table& table, const Batch& batch) {
   // NOLINTNEXTLINE(cppcoreguidelines-pro-type-member-init): written before read
-  std::array<uint64_t, kBurst> hashes;
+  std::array<uint64_t, kPrefetchCount> hashes;
 
   Applier applier(table, batch);
   const Index& index = table.index();
   const size_t count = batch.operations.size();
   for (size_t i = 0; i < count; ++i) {
-    prefetch_burst(i, count, [&](size_t j) {
-      return index.first_read(hashes[j % kBurst] = table.hash(batch.operations[j].key_in(batch.bytes)));
+    prefetch_ahead(i, count, [&](size_t j) {
+      return index.first_read(hashes[j % kPrefetchCount] =
+                                  table.hash(batch.operations[j].key_in(batch.bytes)));
     });
-    prefetch_burst(i, count, [&](size_t j) { return index.second_read(hashes[j % kBurst]); });
+    prefetch_ahead(i, count, [&](size_t j) { return index.second_read(hashes[j % kPrefetchCount]); });
     Operation& operation = batch.operations[i];
-    if (!applier.apply(operation, {operation.key_in(batch.bytes), hashes[i % kBurst]})) return i;
+    if (!applier.apply(operation, {operation.key_in(batch.bytes), hashes[i % kPrefetchCount]})) return i;
   }
   return count;
 }

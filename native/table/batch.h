@@ -14,12 +14,12 @@ struct Batch {
   std::span<Operation> operations;
   Bytes bytes;
   std::span<uint8_t> values;
-  uint64_t largest_quota;
+  uint64_t max_quota;
   Now now;
 };
 
-// Returns how many operations were applied. If not all, the next one has the size of the value that
-// did not fit.
+// Returns how many operations were applied. It stops early at an operation whose value does not fit in
+// `values`, and writes the size of that value into the operation.
 size_t run(Table& table, const Batch& batch);
 
 }  // namespace throttr

@@ -9,6 +9,7 @@
 #include <new>
 #include <utility>
 
+#include "debug_assert.h"
 #include "table/poison.h"
 
 namespace throttr {
@@ -17,7 +18,7 @@ namespace {
 
 constexpr size_t kRegionSize = size_t{16} << 20;
 constexpr size_t kHugePageSize = size_t{2} << 20;
-// Leaves room to start a region at a huge page.
+// A mapping leaves room to start a region at a huge page.
 constexpr size_t kMappingSize = kRegionSize + kHugePageSize;
 
 }  // namespace
@@ -53,6 +54,7 @@ uint8_t* BlockPool::take() {
 
 void BlockPool::give_back(uint8_t* block) noexcept {
   poison(block, block_size_);
+  THROTTR_ASSERT(returned_.size() < returned_.capacity());
   returned_.push_back(block);
   std::ranges::push_heap(returned_, std::greater{});
 }

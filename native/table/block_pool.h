@@ -12,14 +12,14 @@ namespace throttr {
 // Tells the system that the whole pages inside this range hold nothing worth keeping.
 void discard(std::span<uint8_t> memory);
 
-// Equal blocks straight from the system. Unlike malloc, it can hand any block's memory back.
+// Takes equal blocks straight from the system. Unlike malloc, it can hand any block's memory back.
 //
 // Past its first 2 MB it asks for huge pages, since page faults are otherwise half the cost of an insert.
 class BlockPool {
  public:
   explicit BlockPool(size_t block_size) : block_size_(block_size) {}
 
-  // The contents are unspecified. Throws std::bad_alloc.
+  // Returns a block whose contents are unspecified. Throws std::bad_alloc.
   uint8_t* take();
   void give_back(uint8_t* block) noexcept;
 
@@ -36,7 +36,7 @@ class BlockPool {
   struct Region {
     std::unique_ptr<uint8_t, Unmap> mapping;
     size_t free_blocks = 0;
-    // Off while it has holes, which the kernel would fill in again.
+    // Huge pages are off while the region has holes, which the kernel would fill in again.
     bool huge = false;
   };
 
@@ -47,9 +47,10 @@ class BlockPool {
   Regions::value_type& region_of(uint8_t* block) { return *std::prev(regions_.upper_bound(block)); }
 
   size_t block_size_;
-  // By their first block.
+  // The regions are keyed by the address of their first block.
   Regions regions_;
-  // Both have room for every block, so that moving one cannot fail. `returned_` is a heap, lowest first.
+  // Both vectors have capacity for every block, so that moving one cannot fail. `returned_` is a heap, with
+  // the lowest address first.
   std::vector<uint8_t*> returned_;
   std::vector<uint8_t*> free_;
 };

@@ -5,21 +5,21 @@
 #include <charconv>
 #include <new>
 
+#include "debug_assert.h"
 #include "table/prefetch.h"
 
 namespace throttr {
 
 namespace {
 
-constexpr size_t kLongestNumber = 32;
+constexpr size_t kMaxNumberBytes = 32;
 
-bool is_buffer(Table::Entry entry) { return entry.record != nullptr && entry.record->kind() == Kind::Buffer; }
-bool is_counter(Table::Entry entry) {
-  return entry.record != nullptr && entry.record->kind() != Kind::Buffer;
-}
+bool has_value(Table::Entry entry) { return entry.record != nullptr && holds_value(entry.record->kind()); }
+// A cache operation may neither change nor remove a record that holds no value.
+bool conflicts(Table::Entry entry) { return entry.record != nullptr && !holds_value(entry.record->kind()); }
 
 bool parse(Bytes value, int64_t& number) {
-  if (value.size() > kLongestNumber) return false;
+  if (value.size() > kMaxNumberBytes) return false;
   if (value.size() > 1 && value[0] == '+' && value[1] != '-') value = value.subspan(1);
   const char* text = reinterpret_cast<const char*>(value.data());
   const auto [end, error] = std::from_chars(text, text + value.size(), number);
@@ -32,9 +32,9 @@ template <typename Group, typename Visit>
 void Cache::look_up(Group group, Visit visit) {
   const Index& index = table_.index();
   for (size_t i = 0; i < group.size(); ++i) {
-    if (group.size() > kBurst) {
-      prefetch_burst(i, group.size(), [&](size_t j) { return index.first_read(key_of(group[j]).hash); });
-      prefetch_burst(i, group.size(), [&](size_t j) { return index.second_read(key_of(group[j]).hash); });
+    if (group.size() > kPrefetchCount) {
+      prefetch_ahead(i, group.size(), [&](size_t j) { return index.first_read(key_of(group[j]).hash); });
+      prefetch_ahead(i, group.size(), [&](size_t j) { return index.second_read(key_of(group[j]).hash); });
     }
     const Key key = key_of(group[i]);
     visit(group[i], key, table_.find(key, now_));
@@ -42,15 +42,15 @@ void Cache::look_up(Group group, Visit visit) {
 }
 
 Status Cache::count(Operation& operation, Key key) {
-  if (key.bytes.size() > kLongestBufferKey) return Status::OutOfRange;
+  if (key.bytes.size() > kMaxBufferKeyBytes) return Status::OutOfRange;
   const Table::Entry found = table_.find(key, now_);
-  if (is_counter(found)) return Status::Conflict;
+  if (conflicts(found)) return Status::Conflict;
   int64_t number = 0;
   if ((found.record != nullptr && !parse(found.record->value(), number)) ||
       __builtin_add_overflow(number, static_cast<int64_t>(operation.amount), &number)) {
     return Status::OutOfRange;
   }
-  std::array<char, kLongestNumber> text{};
+  std::array<char, kMaxNumberBytes> text{};
   const char* end = std::to_chars(text.begin(), text.end(), number).ptr;
   const Bytes value{reinterpret_cast<const uint8_t*>(text.data()), static_cast<size_t>(end - text.data())};
   const Table::Entry entry = found.record != nullptr ? table_.rewrite(key, found, value, now_)
@@ -67,7 +67,7 @@ Status Cache::count(Operation& operation, Key key) {
 }
 
 Status Cache::set_all(std::span<const Operation> group) {
-  if (std::ranges::any_of(group, [](const Operation& each) { return each.key_size > kLongestBufferKey; })) {
+  if (std::ranges::any_of(group, [](const Operation& each) { return each.key_size > kMaxBufferKeyBytes; })) {
     return Status::OutOfRange;
   }
   writes_.clear();
@@ -78,7 +78,7 @@ Status Cache::set_all(std::span<const Operation> group) {
   }
   bool conflict = false;
   look_up(group, [&](const Operation& operation, Key key, Table::Entry entry) {
-    conflict |= is_counter(entry);
+    conflict |= conflicts(entry);
     writes_.push_back({key, operation.value_in(bytes_)});
   });
   if (conflict) return Status::Conflict;
@@ -87,7 +87,7 @@ Status Cache::set_all(std::span<const Operation> group) {
 
 Status Cache::delete_all(std::span<const Operation> group) {
   bool conflict = false;
-  look_up(group, [&](const Operation&, Key, Table::Entry entry) { conflict |= is_counter(entry); });
+  look_up(group, [&](const Operation&, Key, Table::Entry entry) { conflict |= conflicts(entry); });
   if (conflict) return Status::Conflict;
   Status status = Status::Missing;
   look_up(group, [&](const Operation&, Key key, Table::Entry entry) {
@@ -102,18 +102,19 @@ std::optional<Status> Cache::get_all(std::span<Operation> group, std::span<uint8
   uint64_t size = 0;
   // Finding moves no record, so each handle is still good for the copy.
   look_up(group, [&](Operation& operation, Key, Table::Entry entry) {
-    operation.third = is_buffer(entry) ? entry.handle : Heap::kNoHandle;
-    if (is_buffer(entry)) size += entry.record->value_size();
+    operation.note_handle(has_value(entry) ? entry.handle : Heap::kNoHandle);
+    if (has_value(entry)) size += entry.record->value_size();
   });
-  if (size > static_cast<uint32_t>(group[0].ttl)) return Status::OutOfRange;
+  if (size > group[0].max_bytes()) return Status::OutOfRange;
   if (size > values.size() - used) {
     group[0].set_value(0, size);
     return std::nullopt;
   }
   for (Operation& operation : group) {
     operation.set_value(used, 0);
-    if (operation.third == Heap::kNoHandle) continue;
-    const Table::Entry entry = table_.at(static_cast<Handle>(operation.third));
+    if (operation.noted_handle() == Heap::kNoHandle) continue;
+    const Table::Entry entry = table_.at(operation.noted_handle());
+    THROTTR_ASSERT(has_value(entry) && entry.record->value_size() <= values.size() - used);
     operation.set_value(used, entry.record->value_size());
     std::ranges::copy(entry.record->value(), values.subspan(used).begin());
     used += entry.record->value_size();

@@ -9,7 +9,7 @@
 
 namespace throttr {
 
-// The operations of the cache protocols, for one batch. Each writes its results but for the status.
+// The operations of the cache protocols, for one batch. Each writes its results and returns its status.
 class Cache {
  public:
   Cache(Table& table, Bytes bytes, Now now) : table_(table), bytes_(bytes), now_(now) {}
@@ -17,8 +17,8 @@ class Cache {
   Status count(Operation& operation, Key key);
   Status set_all(std::span<const Operation> group);
   Status delete_all(std::span<const Operation> group);
-  // Copies the values to `values` from `used` on. If they do not fit, there is no status, and the first
-  // operation has their size.
+  // Copies the values to `values` from `used` on. If they do not fit, it returns no status, and writes
+  // their total size into the first operation.
   std::optional<Status> get_all(std::span<Operation> group, std::span<uint8_t> values, size_t& used);
 
  private:
@@ -26,7 +26,7 @@ class Cache {
     const Bytes key = operation.key_in(bytes_);
     return {key, table_.hash(key)};
   }
-  // Calls `visit(operation, key, entry)` for each, with the cache misses of a large group overlapped.
+  // Calls `visit(operation, key, entry)` for each operation, and overlaps a large group's cache misses.
   template <typename Group, typename Visit>
   void look_up(Group group, Visit visit);
 

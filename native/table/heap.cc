@@ -3,6 +3,7 @@
 #include <bit>
 #include <new>
 
+#include "debug_assert.h"
 #include "table/poison.h"
 
 namespace throttr {
@@ -10,11 +11,11 @@ namespace throttr {
 namespace {
 
 // Slots go up in steps of 8 bytes to this size, and then in eight steps for each doubling.
-constexpr size_t kFinestUpTo = 256;
-constexpr size_t kSmallestSlot = 64;
+constexpr size_t kMaxFineSlotSize = 256;
+constexpr size_t kMinSlotSize = 64;
 
 int step_bits(size_t size) {
-  return size <= kFinestUpTo ? 3 : static_cast<int>(std::bit_width(size - 1)) - 4;
+  return size <= kMaxFineSlotSize ? 3 : static_cast<int>(std::bit_width(size - 1)) - 4;
 }
 
 }  // namespace
@@ -22,12 +23,12 @@ int step_bits(size_t size) {
 size_t Heap::slot_size(size_t record_size) {
   if (is_large(record_size)) return record_size;
   const size_t step = size_t{1} << step_bits(record_size);
-  return std::max(kSmallestSlot, (record_size + step - 1) & ~(step - 1));
+  return std::max(kMinSlotSize, (record_size + step - 1) & ~(step - 1));
 }
 
 size_t Heap::class_of(size_t stride) {
   const int bits = step_bits(stride);
-  return (stride >> bits) + (stride <= kFinestUpTo ? 0 : 8 * static_cast<size_t>(bits - 2));
+  return (stride >> bits) + (stride <= kMaxFineSlotSize ? 0 : 8 * static_cast<size_t>(bits - 2));
 }
 
 Handle Heap::allocate(size_t record_size) {
@@ -47,10 +48,13 @@ Handle Heap::allocate(size_t record_size) {
   }
   const uint32_t number = size_class.first_open;
   Page& page = pages_[number];
+  THROTTR_ASSERT(page.open && page.stride == stride && page.live < page.capacity);
   uint32_t slot = page.first_free;
   if (slot == kNone) {
+    THROTTR_ASSERT(page.reached == page.live);
     slot = page.reached++;
   } else {
+    THROTTR_ASSERT(at(handle(number, slot))->kind() == Kind::Free);
     page.first_free = static_cast<uint32_t>(at(handle(number, slot))->amount);
   }
   if (++page.live == page.capacity) close_page(number);
@@ -63,6 +67,7 @@ Handle Heap::allocate(size_t record_size) {
 void Heap::free(Handle handle) noexcept {
   const uint32_t number = page_of(handle);
   Page& page = pages_[number];
+  THROTTR_ASSERT(page.live > 0 && bytes_used_ >= page.stride + links_size_);
   bytes_used_ -= page.stride + links_size_;
   if (page.large) {
     release(number);
@@ -74,10 +79,11 @@ void Heap::free(Handle handle) noexcept {
   record->amount = page.first_free;
   // The head stays readable, for the free list and the sweep.
   poison(record + 1, page.stride - sizeof(Record));
-  page.first_free = handle - Heap::handle(number, 0);
+  page.first_free = slot_of(handle);
   if (page.live-- == page.capacity) open_page(number);
   --classes_[class_of(page.stride)].live;
-  // Left to the sweep, so that a key that comes and goes does not cost two system calls each time.
+  // Releasing the page is left to the sweep, or a key that comes and goes would make two system calls
+  // each time.
   if (page.live == 0 || worth_emptying(number)) visit_by(handle, 0);
 }
 
@@ -104,12 +110,13 @@ void Heap::release_if_empty(uint32_t number) {
 
 uint32_t Heap::add_page(size_t stride) {
   if (first_unused_ == kNone) {
-    if (pages_.size() == kMostPages) throw std::bad_alloc();
+    if (pages_.size() == kMaxPages) throw std::bad_alloc();
     pages_.emplace_back();
     first_unused_ = page_count() - 1;
   }
   const uint32_t number = first_unused_;
   Page& page = pages_[number];
+  THROTTR_ASSERT(page.base == nullptr && page.live == 0);
   if (links_size_ != 0) page.links = std::make_unique_for_overwrite<Links[]>(kPageSize / stride + 1);
   if (is_large(stride)) {
     page.large = std::make_unique_for_overwrite<uint8_t[]>(stride);
@@ -120,7 +127,7 @@ uint32_t Heap::add_page(size_t stride) {
     poison(page.base, kPageSize);
     page.capacity = static_cast<uint32_t>(kPageSize / stride);
   }
-  static_assert(kPageSize / kSmallestSlot <= 1U << kSlotBits);
+  static_assert(kPageSize / kMinSlotSize <= 1U << kSlotBits);
   page.stride = stride;
   first_unused_ = page.next;
   return number;
@@ -129,6 +136,7 @@ uint32_t Heap::add_page(size_t stride) {
 void Heap::open_page(uint32_t number) {
   Page& page = pages_[number];
   uint32_t& first = classes_[class_of(page.stride)].first_open;
+  THROTTR_ASSERT(!page.open && page.live < page.capacity);
   page.open = true;
   page.previous = kNone;
   page.next = first;

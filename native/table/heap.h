@@ -6,6 +6,7 @@
 #include <memory>
 #include <vector>
 
+#include "debug_assert.h"
 #include "table/block_pool.h"
 #include "table/prefetch.h"
 #include "table/record.h"
@@ -30,37 +31,41 @@ class Heap {
     Handle newer;
   };
 
-  // `linked`: every slot has `links`.
+  // In a `linked` heap, every slot has `links`.
   explicit Heap(bool linked) : links_size_(linked ? sizeof(Links) : 0) {}
 
   static Handle handle(uint32_t page, uint32_t slot) { return page << kSlotBits | slot; }
   static uint32_t page_of(Handle handle) { return handle >> kSlotBits; }
-  static bool is_large(size_t record_size) { return record_size > kLargestSlot; }
-  // The memory that a record of this size takes.
+  static uint32_t slot_of(Handle handle) { return handle & ((1U << kSlotBits) - 1); }
+  static bool is_large(size_t record_size) { return record_size > kMaxSlotSize; }
+  // Returns the size of the slot that holds a record of this size.
   static size_t slot_size(size_t record_size);
 
   [[nodiscard]] Record* at(Handle handle) const {
+    THROTTR_ASSERT(page_of(handle) < pages_.size());
     const Page& page = pages_[page_of(handle)];
-    return reinterpret_cast<Record*>(page.base + (handle & ((1U << kSlotBits) - 1)) * page.stride);
+    THROTTR_ASSERT(slot_of(handle) < page.reached);
+    return reinterpret_cast<Record*>(page.base + slot_of(handle) * page.stride);
   }
 
   [[nodiscard]] Links& links(Handle handle) const {
-    return pages_[page_of(handle)].links[handle & ((1U << kSlotBits) - 1)];
+    THROTTR_ASSERT(page_of(handle) < pages_.size() && pages_[page_of(handle)].links != nullptr);
+    return pages_[page_of(handle)].links[slot_of(handle)];
   }
 
-  // What a record of this size adds to `bytes_used`.
-  [[nodiscard]] size_t cost_of(size_t record_size) const { return slot_size(record_size) + links_size_; }
+  // Returns the bytes that a record of this size adds to `bytes_used`.
+  [[nodiscard]] size_t footprint(size_t record_size) const { return slot_size(record_size) + links_size_; }
 
-  // Calls `visit(handle, record)` for each, with the cache misses overlapped.
+  // Calls `visit(handle, record)` for each handle, with the cache misses overlapped.
   template <typename Visit>
   void for_each(std::span<const Handle> handles, Visit visit) const {
     for (size_t i = 0; i < handles.size(); ++i) {
-      prefetch_burst(i, handles.size(), [&](size_t j) { return at(handles[j]); });
+      prefetch_ahead(i, handles.size(), [&](size_t j) { return at(handles[j]); });
       visit(handles[i], *at(handles[i]));
     }
   }
 
-  // The caller constructs a record there. Throws std::bad_alloc.
+  // Returns a slot, in which the caller constructs a record. Throws std::bad_alloc.
   Handle allocate(size_t record_size);
   void free(Handle handle) noexcept;
 
@@ -73,25 +78,29 @@ class Heap {
 
   [[nodiscard]] size_t bytes_used() const { return bytes_used_; }
 
-  // What a sweep needs. It starts a pass with `forget_earliest_due`, which `pass_over` builds up again.
+  // The methods below serve the sweep. A pass starts with `forget_earliest_due`, and `pass_over` builds that
+  // time up again page by page.
   [[nodiscard]] Nanos earliest_due() const { return earliest_due_; }
   void forget_earliest_due() { earliest_due_ = kNever; }
   [[nodiscard]] uint32_t page_count() const { return static_cast<uint32_t>(pages_.size()); }
   [[nodiscard]] Nanos due(uint32_t page) const { return pages_[page].due; }
-  // Slots from here on have never held a record.
+  // The page's slots from this number on have never held a record.
   [[nodiscard]] uint32_t slots_reached(uint32_t page) const { return pages_[page].reached; }
   void pass_over(uint32_t page, Nanos due);
-  // Whether the page's records should move, which then fit in other pages of their size.
+  // Returns whether the page is so thin that its records should move. Other pages then have room for them.
   [[nodiscard]] bool worth_emptying(uint32_t page) const;
   // Keeps `allocate` away from a page that is being emptied.
   void close_page(uint32_t page);
   void release_if_empty(uint32_t page);
   BlockPool& pool() { return pool_; }
 
+  // Asserts that the page's counts, free list and due time agree with its slots.
+  void assert_page(uint32_t page) const;
+
  private:
   static constexpr size_t kPageSize = size_t{256} << 10;
-  static constexpr size_t kLargestSlot = size_t{32} << 10;
-  static constexpr uint32_t kMostPages = (1U << (32 - kSlotBits)) - 1;
+  static constexpr size_t kMaxSlotSize = size_t{32} << 10;
+  static constexpr uint32_t kMaxPages = (1U << (32 - kSlotBits)) - 1;
   static constexpr uint32_t kNone = UINT32_MAX;
   static constexpr size_t kSizeClasses = 89;
 
@@ -103,11 +112,12 @@ class Heap {
     uint32_t live = 0;
     uint32_t reached = 0;
     uint32_t first_free = kNone;
-    // Links in its size class's list of pages with room, or (`next` alone) in the list of unused numbers.
+    // These link the page into its size class's list of pages with room. In an unused page, `next` alone
+    // links the list of unused numbers.
     uint32_t previous = kNone;
     uint32_t next = kNone;
     bool open = false;
-    // Owns `base` for a large record.
+    // A large record's page owns its memory, which `base` points at.
     std::unique_ptr<uint8_t[]> large;
     std::unique_ptr<Links[]> links;
   };

@@ -3,6 +3,8 @@
 #include <memory>
 #include <new>
 
+#include "debug_assert.h"
+
 namespace throttr {
 
 Index::Index(const Heap& heap, const Hasher& hasher) : heap_(heap), hasher_(hasher) {
@@ -20,7 +22,10 @@ void Index::erase(uint64_t hash, Handle handle) {
   Segment& segment = segment_of(hash);
   const Slot slot = locate(segment, hash, handle);
   segment.buckets[slot.bucket].tags[slot.index] = 0;
-  for (uint32_t at = home_of(hash); at != slot.bucket; at = after(at)) --segment.buckets[at].passed;
+  for (uint32_t at = home_of(hash); at != slot.bucket; at = after(at)) {
+    THROTTR_ASSERT(segment.buckets[at].passed > 0);
+    --segment.buckets[at].passed;
+  }
   --segment.count;
   while (merge(hash)) {
   }
@@ -47,6 +52,7 @@ void Index::collect(uint64_t prefix, uint32_t bits, std::vector<Handle>& handles
 }
 
 void Index::place(Segment& segment, uint64_t hash, Handle handle) {
+  THROTTR_ASSERT(segment.count < kSplitAt);
   for (uint32_t at = home_of(hash);; at = after(at)) {
     Bucket& bucket = segment.buckets[at];
     if (const uint64_t empty = bucket.match(0); empty != 0) {
@@ -65,6 +71,8 @@ Index::Slot Index::locate(const Segment& segment, uint64_t hash, Handle handle) 
     for (uint64_t matches = bucket.match(tag_of(hash)); matches != 0; matches &= matches - 1) {
       if (bucket.handles[Bucket::first(matches)] == handle) return {at, Bucket::first(matches)};
     }
+    // The handle is further on, so its key must have passed this bucket.
+    THROTTR_ASSERT(bucket.passed > 0 && after(at) != home_of(hash));
   }
 }
 
@@ -91,7 +99,7 @@ void Index::assign(uint64_t hash, Segment& segment) {
 void Index::split(uint64_t hash) {
   Segment& segment = segment_of(hash);
   const uint32_t depth = segment.depth + 1;
-  if (depth > kDeepest) throw std::bad_alloc();
+  if (depth > kMaxDepth) throw std::bad_alloc();
   if (depth > depth_) {
     std::vector<Segment*> doubled(directory_.size() * 2);
     for (size_t at = 0; at < doubled.size(); ++at) doubled[at] = directory_[at / 2];

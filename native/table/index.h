@@ -6,6 +6,7 @@
 #include <cstring>
 #include <vector>
 
+#include "debug_assert.h"
 #include "table/block_pool.h"
 #include "table/hash.h"
 #include "table/heap.h"
@@ -18,7 +19,7 @@ class Index {
  public:
   struct Entry {
     Handle handle = 0;
-    // Null if the key is not there.
+    // The record is null if the key is not in the index.
     Record* record = nullptr;
   };
 
@@ -32,6 +33,7 @@ class Index {
       for (uint64_t matches = bucket.match(tag_of(hash)); matches != 0; matches &= matches - 1) {
         const Handle handle = bucket.handles[Bucket::first(matches)];
         Record* record = heap_.at(handle);
+        THROTTR_ASSERT(record->kind() != Kind::Free);
         if (same(record->key(), key)) return {handle, record};
       }
       if (bucket.passed == 0) break;
@@ -39,7 +41,8 @@ class Index {
     return {};
   }
 
-  // What a `find` will read first, and what it is likely to read after that. The second reads the first.
+  // These return the addresses to prefetch for a `find`: the one that it reads first, and the one that it is
+  // likely to read next. `second_read` itself reads the first.
   [[nodiscard]] const void* first_read(uint64_t hash) const {
     return &segment_of(hash).buckets[home_of(hash)];
   }
@@ -52,12 +55,12 @@ class Index {
     return bucket.passed != 0 ? &segment.buckets[after(home_of(hash))] : &bucket;
   }
 
-  // What the next `make_room` for this hash adds to `bytes_used`.
-  [[nodiscard]] size_t cost_of(uint64_t hash) const {
+  // Returns the bytes that the next `reserve` for this hash adds to `bytes_used`.
+  [[nodiscard]] size_t growth_bytes(uint64_t hash) const {
     return segment_of(hash).count >= kSplitAt ? sizeof(Segment) : 0;
   }
   // Makes sure that the next `insert` of this hash has a place. Throws std::bad_alloc.
-  void make_room(uint64_t hash) {
+  void reserve(uint64_t hash) {
     while (segment_of(hash).count >= kSplitAt) split(hash);
   }
   void insert(uint64_t hash, Handle handle) { place(segment_of(hash), hash, handle); }
@@ -71,14 +74,17 @@ class Index {
   [[nodiscard]] size_t bytes_used() const { return segments_ * sizeof(Segment); }
   BlockPool& pool() { return pool_; }
 
+  // Asserts that the segments' counts agree with their slots, and add up to this many entries.
+  void assert_entries(size_t expected) const;
+
  private:
   static constexpr uint32_t kBuckets = 255;
   static constexpr uint32_t kSlots = 12;
   static constexpr uint32_t kSplitAt = kBuckets * kSlots * 4 / 5;
   static constexpr uint32_t kMergeAt = kSplitAt / 4;
-  static constexpr uint32_t kDeepest = 24;
+  static constexpr uint32_t kMaxDepth = 24;
 
-  // One cache line.
+  // A bucket fills one cache line.
   struct alignas(64) Bucket {
     // A byte of each key's hash, or 0 for an empty slot.
     std::array<uint8_t, kSlots> tags;
@@ -86,7 +92,7 @@ class Index {
     uint32_t passed;
     std::array<Handle, kSlots> handles;
 
-    // One bit for each slot with this tag: bit 8n for slot n, and bit 8n + 1 for slot n + 8.
+    // Returns one bit for each slot with this tag: bit 8n for slot n, and bit 8n + 1 for slot n + 8.
     [[nodiscard]] uint64_t match(uint8_t tag) const {
       constexpr uint64_t kOnes = 0x0101010101010101;
       const auto equal_bytes = [tag](uint64_t word) {
@@ -123,7 +129,7 @@ class Index {
     return static_cast<uint32_t>((hash >> 8 & UINT32_MAX) * kBuckets >> 32);
   }
   static uint32_t after(uint32_t bucket) { return bucket + 1 == kBuckets ? 0 : bucket + 1; }
-  // A word at a time, since for keys of the usual size a call to memcmp costs more than the comparison.
+  // Compares a word at a time, since for keys of the usual size a call to memcmp takes longer than that.
   static bool same(Bytes a, Bytes b) {
     const size_t size = a.size();
     if (size != b.size()) return false;
@@ -152,7 +158,7 @@ class Index {
   std::vector<Segment*> directory_;
   uint32_t depth_ = 0;
   size_t segments_ = 0;
-  // The handles of a segment that is splitting or merging. Has room for a full one.
+  // The handles of a segment that is splitting or merging. The vector has capacity for a full segment.
   std::vector<Handle> moving_;
 };
 

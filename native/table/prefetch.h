@@ -6,19 +6,19 @@
 
 namespace throttr {
 
-inline constexpr size_t kBurst = 32;
+inline constexpr size_t kPrefetchCount = 32;
 
-// For a loop over `count` items that is now at `item`: once in `kBurst` items, fetches the memory at
-// `address_of(i)` for the next so many.
+// A loop over `count` items calls this at each `item`. Once in `kPrefetchCount` items, it prefetches the
+// memory at `address_of(i)` for that many items ahead.
 //
 // The prefetches go out back to back. One that misses the TLB holds up all that follows it, so with work
 // between them the processor would walk the page tables for one address at a time.
 template <typename AddressOf>
-void prefetch_burst(size_t item, size_t count, AddressOf address_of) {
-  if (item % kBurst != 0) return;
-  const size_t size = std::min(kBurst, count - item);
+void prefetch_ahead(size_t item, size_t count, AddressOf address_of) {
+  if (item % kPrefetchCount != 0) return;
+  const size_t size = std::min(kPrefetchCount, count - item);
   // NOLINTNEXTLINE(cppcoreguidelines-pro-type-member-init): written before read
-  std::array<const void*, kBurst> addresses;
+  std::array<const void*, kPrefetchCount> addresses;
   for (size_t i = 0; i < size; ++i) addresses[i] = address_of(item + i);
   for (size_t i = 0; i < size; ++i) {
     __builtin_prefetch(addresses[i]);

@@ -4,15 +4,19 @@
 #include <cstdint>
 #include <span>
 
+#include "debug_assert.h"
 #include "table/hash.h"
+#include "table/kind.h"
 #include "table/time.h"
 
 namespace throttr {
 
-enum class Kind : uint8_t { Free = 0, Counter = 1, Buffer = 2, Bucket = 3 };
+inline constexpr size_t kMaxCounterKeyBytes = UINT8_MAX;
+inline constexpr size_t kMaxBufferKeyBytes = UINT16_MAX;
 
-inline constexpr size_t kLongestCounterKey = UINT8_MAX;
-inline constexpr size_t kLongestBufferKey = UINT16_MAX;
+constexpr size_t max_key_bytes(Kind kind) {
+  return holds_value(kind) ? kMaxBufferKeyBytes : kMaxCounterKeyBytes;
+}
 
 struct Usage {
   uint64_t reads_per_minute;
@@ -30,17 +34,18 @@ class Record {
   }
 
   Record(Kind kind, Bytes key, Now now)
-      : amount(kind == Kind::Buffer ? uint64_t{key.size() >> 8} << 32 : 0),
+      : amount(holds_value(kind) ? uint64_t{key.size() >> 8} << 32 : 0),
         key_size_low_(key.size() & 0xff),
         kind_(static_cast<uint8_t>(kind)),
         minute_high_(now.minute >> kMinuteLowBits & kMinuteHighMask),
         minute_low_(now.minute & kMinuteLowMask) {
+    THROTTR_ASSERT(is_kind(kind_) && key.size() <= max_key_bytes(kind));
     std::ranges::copy(key, tail());
   }
 
   Nanos deadline = 0;
-  // A counter's quota. For a buffer, the value's size and above it the high byte of the key's size.
-  // For a free slot, the next free slot.
+  // A counter keeps its quota here, and a bucket its rounding (see algorithms/token_bucket.cc). A buffer
+  // keeps its value's size, and above that the high byte of its key's size. A free slot names the next one.
   uint64_t amount;
 
   [[nodiscard]] Kind kind() const { return static_cast<Kind>(kind_); }
@@ -50,16 +55,17 @@ class Record {
   void set_unit(uint32_t unit) { unit_ = unit & 7; }
 
   [[nodiscard]] Bytes key() const {
-    return {tail(), key_size_low_ | (kind() == Kind::Buffer ? amount >> 32 << 8 : 0)};
+    return {tail(), key_size_low_ | (holds_value(kind()) ? amount >> 32 << 8 : 0)};
   }
 
   [[nodiscard]] uint32_t value_size() const {
-    return kind() == Kind::Buffer ? static_cast<uint32_t>(amount) : 0;
+    return holds_value(kind()) ? static_cast<uint32_t>(amount) : 0;
   }
   [[nodiscard]] Bytes value() const { return {tail() + key().size(), value_size()}; }
 
-  // The slot must have room for it.
+  // The record's slot must have room for the value.
   void set_value(Bytes value) {
+    THROTTR_ASSERT(holds_value(kind()));
     amount = (amount >> 32 << 32) | value.size();
     std::ranges::copy(value, tail() + key().size());
   }
@@ -86,7 +92,7 @@ class Record {
   }
 
  private:
-  static constexpr uint64_t kMostUses = (uint64_t{1} << 47) - 1;
+  static constexpr uint64_t kMaxUses = (uint64_t{1} << 47) - 1;
   // The minute stamp has 20 bits, about two years, split over two words.
   static constexpr uint32_t kMinuteLowBits = 14;
   static constexpr uint32_t kMinuteLowMask = (1U << kMinuteLowBits) - 1;
@@ -106,8 +112,8 @@ class Record {
     const Usage so_far = usage(now);
     reads_before_ = static_cast<uint32_t>(so_far.reads_per_minute);
     writes_before_ = static_cast<uint32_t>(so_far.writes_per_minute);
-    past_reads_ = std::min(so_far.reads, kMostUses) & kMostUses;
-    past_writes_ = std::min(so_far.writes, kMostUses) & kMostUses;
+    past_reads_ = std::min(so_far.reads, kMaxUses) & kMaxUses;
+    past_writes_ = std::min(so_far.writes, kMaxUses) & kMaxUses;
     reads_now_ = writes_now_ = 0;
     minute_low_ = now.minute & kMinuteLowMask;
     minute_high_ = now.minute >> kMinuteLowBits & kMinuteHighMask;
@@ -130,5 +136,6 @@ class Record {
 };
 
 static_assert(sizeof(Record) == 48);
+static_assert(kKindTraits.size() < 8, "A record has three bits for its kind.");
 
 }  // namespace throttr

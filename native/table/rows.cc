@@ -17,7 +17,7 @@ size_t write_rows(Table& table, uint64_t part, uint32_t bits, bool with_values, 
     if (size > out.size()) return;
     const Usage usage = record.usage(now);
     const Row row{.deadline = record.deadline,
-                  .amount = record.kind() == Kind::Buffer ? record.value_size() : record.amount,
+                  .amount = holds_value(record.kind()) ? record.value_size() : record.amount,
                   .reads_per_minute = usage.reads_per_minute,
                   .writes_per_minute = usage.writes_per_minute,
                   .reads = usage.reads,

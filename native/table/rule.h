@@ -3,63 +3,59 @@
 #include <cstdint>
 
 #include "table/operation.h"
-#include "table/record.h"
+#include "table/time.h"
 
 namespace throttr {
 
-// What a LIMIT reports of an allowance.
+// The retry time of a cost that the rule can never allow.
+inline constexpr uint64_t kNeverMs = UINT64_MAX;
+
+// The arguments of one rule of a LIMIT.
+struct Rule {
+  explicit Rule(const Operation& operation)
+      : algorithm(operation.algorithm()),
+        limit(operation.limit()),
+        window_ms(operation.window_ms()),
+        burst(operation.burst() == 0 ? operation.limit() : operation.burst()),
+        refund(operation.cost() < 0),
+        cost(refund ? -static_cast<uint64_t>(operation.cost()) : static_cast<uint64_t>(operation.cost())) {}
+
+  [[nodiscard]] bool charges() const { return cost != 0 && !refund; }
+  [[nodiscard]] bool only_looks() const { return cost == 0; }
+
+  Algorithm algorithm;
+  uint64_t limit;
+  uint64_t window_ms;
+  uint64_t burst;
+  // A refund gives `cost` back, and is always allowed.
+  bool refund;
+  uint64_t cost;
+};
+
+// How much of an allowance is left, and how long it takes to be whole again.
 struct Standing {
   uint64_t remaining;
   uint64_t reset_ms;
 };
 
-// What one rule makes of its cost.
+// An algorithm's answer to one rule.
 struct Verdict {
-  // 0 if the rule allows it.
+  static Verdict allow(Standing before, Standing after, uint64_t amount, Nanos deadline) {
+    return {0, before, after, amount, deadline};
+  }
+  static Verdict deny(Standing before, uint64_t retry_ms) { return {retry_ms, before, {}, 0, 0}; }
+  // The rule allows the cost, but the record would need a deadline that the clock does not reach.
+  static Verdict out_of_range(Standing before) { return {0, before, {}, 0, kNever}; }
+
+  [[nodiscard]] bool allowed() const { return retry_ms == 0; }
+  [[nodiscard]] bool in_range() const { return deadline != kNever; }
+
   uint64_t retry_ms;
   Standing before;
-  // The rest holds only if it is allowed: what charging it would leave.
+  // If the cost is allowed, these are the standing and the record's fields once it is charged.
   Standing after;
   uint64_t amount;
-  // kNever if the clock does not reach that far.
   Nanos deadline;
-};
-
-// The arithmetic of one rule. It changes nothing.
-class Rule {
- public:
-  explicit Rule(const Operation& operation)
-      : algorithm_(static_cast<Algorithm>(operation.unit)),
-        limit_(operation.amount),
-        window_ms_(operation.ttl),
-        burst_(operation.third == 0 ? operation.amount : operation.third),
-        refund_(static_cast<int64_t>(operation.fourth) < 0),
-        cost_(refund_ ? -operation.fourth : operation.fourth) {}
-
-  [[nodiscard]] bool valid() const {
-    return algorithm_ <= Algorithm::TokenBucket && limit_ != 0 && window_ms_ != 0;
-  }
-  [[nodiscard]] Kind kind() const {
-    return algorithm_ == Algorithm::FixedWindow ? Kind::Counter : Kind::Bucket;
-  }
-  [[nodiscard]] bool charges() const { return cost_ != 0 && !refund_; }
-  [[nodiscard]] bool only_looks() const { return cost_ == 0; }
-
-  // The rule must be valid, and the record null or live and of its kind.
-  [[nodiscard]] Verdict weigh(const Record* record, Nanos now) const {
-    return algorithm_ == Algorithm::FixedWindow ? fixed_window(record, now) : token_bucket(record, now);
-  }
-
- private:
-  [[nodiscard]] Verdict fixed_window(const Record* record, Nanos now) const;
-  [[nodiscard]] Verdict token_bucket(const Record* record, Nanos now) const;
-
-  Algorithm algorithm_;
-  uint64_t limit_;
-  uint64_t window_ms_;
-  uint64_t burst_;
-  bool refund_;
-  uint64_t cost_;
 };
 
 }  // namespace throttr

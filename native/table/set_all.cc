@@ -1,8 +1,9 @@
-// Writing many buffers, all or none: whatever can fail is done first, and can be undone.
+// `set_all` writes all of its buffers or none. Whatever can fail is done first, and can be undone.
 #include <algorithm>
 #include <bit>
 #include <new>
 
+#include "debug_assert.h"
 #include "table/table.h"
 
 namespace throttr {
@@ -13,10 +14,11 @@ bool Table::set_all(std::span<Write> writes, Now now) {
   } catch (const std::bad_alloc&) {
     return false;
   }
-  if (!afford_all(writes, now) || !stage_all(writes, now)) return false;
+  if (!make_room_for_all(writes, now) || !stage_all(writes, now)) return false;
   for (const Write& write : writes) {
     if (write.replaced) continue;
     Entry entry = index_.find(write.key.bytes, write.key.hash);
+    THROTTR_ASSERT(entry.record != nullptr && holds_value(entry.record->kind()));
     if (!write.created) entry = commit(write.key.hash, entry, write.value, write.staged);
     for (uint32_t left = write.repeats + (write.created ? 0 : 1); left > 0; --left)
       entry.record->count_write(now);
@@ -44,19 +46,19 @@ void Table::mark_replaced(std::span<Write> writes) {
   }
 }
 
-// The index may pass the limit by the segments that split, which the next record pays for.
-bool Table::afford_all(std::span<const Write> writes, Now now) {
-  size_t cost = 0;
-  size_t old_cost = 0;
+// The index may pass the memory limit by the segments that split, which the next record pays for.
+bool Table::make_room_for_all(std::span<const Write> writes, Now now) {
+  size_t footprint = 0;
+  size_t old_footprint = 0;
   for (const Write& write : writes) {
     if (write.replaced) continue;
-    cost += heap_.cost_of(Record::size_for(write.key.bytes.size(), write.value.size()));
+    footprint += heap_.footprint(Record::size_for(write.key.bytes.size(), write.value.size()));
     if (const Entry entry = index_.find(write.key.bytes, write.key.hash); entry.record != nullptr) {
-      old_cost += heap_.cost_of(entry.record->size());
+      old_footprint += heap_.footprint(entry.record->size());
       touch(entry);
     }
   }
-  return cost <= old_cost || afford(cost - old_cost, old_cost, now);
+  return footprint <= old_footprint || make_room(footprint - old_footprint, old_footprint, now);
 }
 
 bool Table::stage_all(std::span<Write> writes, Now now) {

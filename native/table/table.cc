@@ -4,25 +4,26 @@
 #include <memory>
 #include <new>
 
+#include "debug_assert.h"
 #include "table/poison.h"
 
 namespace throttr {
 
 namespace {
 
-// The work in one step of a sweep, counted in records looked at.
-constexpr size_t kSweepBudget = 40'000;
-constexpr size_t kRemovalCost = 7;
-// Returning memory to the system costs about one unit for this many bytes.
-constexpr size_t kBytesPerCost = 512;
-// And so does merging this much of the index away.
-constexpr size_t kMergedBytesPerCost = 16;
+// A sweep's work is counted in records looked at, and one step stops once it has done this much.
+constexpr size_t kMaxSweepWork = 40'000;
+constexpr size_t kWorkPerRemoval = 7;
+// Returning memory to the system is about one unit of work for this many bytes.
+constexpr size_t kFreedBytesPerWork = 512;
+// Merging index segments is about one unit of work for this many bytes.
+constexpr size_t kMergedBytesPerWork = 16;
 
 }  // namespace
 
 Table::Entry Table::create(Kind kind, Key key, Bytes value, Now now) {
-  const size_t cost = heap_.cost_of(Record::size_for(key.bytes.size(), value.size()));
-  if (!afford(cost + index_.cost_of(key.hash), 0, now)) return {};
+  const size_t footprint = heap_.footprint(Record::size_for(key.bytes.size(), value.size()));
+  if (!make_room(footprint + index_.growth_bytes(key.hash), 0, now)) return {};
   try {
     return add(kind, key, value, now);
   } catch (const std::bad_alloc&) {
@@ -31,32 +32,35 @@ Table::Entry Table::create(Kind kind, Key key, Bytes value, Now now) {
 }
 
 Table::Entry Table::add(Kind kind, Key key, Bytes value, Now now) {
+  THROTTR_ASSERT(key.hash == hasher_(key.bytes) && index_.find(key.bytes, key.hash).record == nullptr);
+  THROTTR_ASSERT(holds_value(kind) || value.empty());
   const size_t size = Record::size_for(key.bytes.size(), value.size());
-  index_.make_room(key.hash);
+  index_.reserve(key.hash);
   const Handle handle = heap_.allocate(size);
   Record* record = std::construct_at(heap_.at(handle), kind, key.bytes, now);
   index_.insert(key.hash, handle);
-  if (kind == Kind::Buffer) {
+  if (holds_value(kind)) {
     record->set_value(value);
     ++totals_.buffers;
     totals_.buffer_bytes += value.size();
   } else {
     ++totals_.counters;
   }
-  if (evictable(*record)) {
+  if (may_evict(*record)) {
     recency_.add(handle);
-    evictable_bytes_ += heap_.cost_of(size);
+    evictable_bytes_ += heap_.footprint(size);
   }
   return {handle, record};
 }
 
 Table::Entry Table::rewrite(Key key, Entry entry, Bytes value, Now now) {
-  const size_t old_cost = heap_.cost_of(entry.record->size());
-  const size_t cost = heap_.cost_of(Record::size_for(key.bytes.size(), value.size()));
+  const size_t old_footprint = heap_.footprint(entry.record->size());
+  const size_t footprint = heap_.footprint(Record::size_for(key.bytes.size(), value.size()));
   touch(entry);
-  if (cost > old_cost && !fits(cost - old_cost)) {
-    if (!make_room(cost - old_cost, old_cost, now)) return {};
+  if (footprint > old_footprint && !fits(footprint - old_footprint)) {
+    if (!reclaim(footprint - old_footprint, old_footprint, now)) return {};
     entry = index_.find(key.bytes, key.hash);
+    THROTTR_ASSERT(entry.record != nullptr);
   }
   try {
     return commit(key.hash, entry, value, stage(*entry.record, value));
@@ -78,16 +82,20 @@ Table::Entry Table::commit(uint64_t hash, Entry entry, Bytes value, Handle stage
   unpoison(entry.record, size);
   entry.record->set_value(value);
   totals_.buffer_bytes += size - old_size;
-  if (limit_.evicts) evictable_bytes_ += heap_.cost_of(size) - heap_.cost_of(old_size);
+  if (may_evict(*entry.record)) evictable_bytes_ += heap_.footprint(size) - heap_.footprint(old_size);
   return entry;
 }
 
 void Table::remove(uint64_t hash, Entry entry) {
-  --(entry.record->kind() == Kind::Buffer ? totals_.buffers : totals_.counters);
+  THROTTR_ASSERT(entry.record == heap_.at(entry.handle) && entry.record->kind() != Kind::Free);
+  THROTTR_ASSERT((holds_value(entry.record->kind()) ? totals_.buffers : totals_.counters) > 0);
+  THROTTR_ASSERT(totals_.buffer_bytes >= entry.record->value_size());
+  --(holds_value(entry.record->kind()) ? totals_.buffers : totals_.counters);
   totals_.buffer_bytes -= entry.record->value_size();
-  if (evictable(*entry.record)) {
+  if (may_evict(*entry.record)) {
     recency_.remove(entry.handle);
-    evictable_bytes_ -= heap_.cost_of(entry.record->size());
+    THROTTR_ASSERT(evictable_bytes_ >= heap_.footprint(entry.record->size()));
+    evictable_bytes_ -= heap_.footprint(entry.record->size());
   }
   index_.erase(hash, entry.handle);
   heap_.free(entry.handle);
@@ -98,7 +106,7 @@ Table::Entry Table::move(uint64_t hash, Entry entry, size_t kept_size, Handle ha
   std::memcpy(static_cast<void*>(record), entry.record, kept_size);
   heap_.visit_by(handle, record->deadline);
   index_.replace(hash, entry.handle, handle);
-  if (evictable(*record)) recency_.replace(entry.handle, handle);
+  if (may_evict(*record)) recency_.replace(entry.handle, handle);
   heap_.free(entry.handle);
   return {handle, record};
 }
@@ -110,14 +118,14 @@ bool Table::sweep(Now now) {
     heap_.forget_earliest_due();
   }
   for (size_t work = 0; sweep_at_ < heap_.page_count(); ++sweep_at_, ++work) {
-    if (work >= kSweepBudget) return true;
+    if (work >= kMaxSweepWork) return true;
     if (heap_.due(sweep_at_) <= now.nanos) {
       work += sweep_page(sweep_at_, now);
     } else {
       heap_.pass_over(sweep_at_, heap_.due(sweep_at_));
     }
   }
-  // Left to the end of the pass, when neighbouring blocks can go together.
+  // Trimming is left to the end of the pass, when neighbouring blocks can go together.
   heap_.pool().trim();
   index_.pool().trim();
   if (untrimmed()) return true;
@@ -126,6 +134,7 @@ bool Table::sweep(Now now) {
 }
 
 size_t Table::sweep_page(uint32_t page, Now now) {
+  heap_.assert_page(page);
   size_t work = heap_.slots_reached(page);
   const size_t index_size = index_.bytes_used();
   Nanos earliest = kNever;
@@ -139,7 +148,7 @@ size_t Table::sweep_page(uint32_t page, Now now) {
     if (Heap::is_large(size)) discard({reinterpret_cast<uint8_t*>(entry.record + 1), size - sizeof(Record)});
     remove(hash, entry);
     ++totals_.expired;
-    work += kRemovalCost + size / kBytesPerCost;
+    work += kWorkPerRemoval + size / kFreedBytesPerWork;
   });
 
   // A few survivors must not hold on to a whole page.
@@ -149,12 +158,12 @@ size_t Table::sweep_page(uint32_t page, Now now) {
     for_each_chosen([&](uint64_t hash, Entry entry) {
       const size_t size = entry.record->size();
       move(hash, entry, size, heap_.allocate(size));
-      work += kRemovalCost + size / kBytesPerCost;
+      work += kWorkPerRemoval + size / kFreedBytesPerWork;
     });
   }
   heap_.pass_over(page, earliest);
   heap_.release_if_empty(page);
-  return work + (index_size - index_.bytes_used()) / kMergedBytesPerCost;
+  return work + (index_size - index_.bytes_used()) / kMergedBytesPerWork;
 }
 
 template <typename Test>
@@ -170,7 +179,7 @@ void Table::choose(uint32_t page, Test test) {
 template <typename Visit>
 void Table::for_each_chosen(Visit visit) {
   for (size_t i = 0; i < chosen_.size(); ++i) {
-    prefetch_burst(i, chosen_.size(), [this](size_t j) { return index_.first_read(chosen_[j].hash); });
+    prefetch_ahead(i, chosen_.size(), [this](size_t j) { return index_.first_read(chosen_[j].hash); });
     visit(chosen_[i].hash, Entry{chosen_[i].handle, heap_.at(chosen_[i].handle)});
   }
 }

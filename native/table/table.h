@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "debug_assert.h"
 #include "table/hash.h"
 #include "table/heap.h"
 #include "table/index.h"
@@ -20,8 +21,8 @@ struct Totals {
 };
 
 struct MemoryLimit {
-  size_t bytes = SIZE_MAX;
-  // Whether the buffers used least recently make room.
+  size_t max_bytes = SIZE_MAX;
+  // Whether the least recently used buffers are evicted when a new record does not fit.
   bool evicts = false;
 };
 
@@ -35,7 +36,9 @@ class Table {
  public:
   using Entry = Index::Entry;
 
-  Table(const Hasher::Secret& secret, MemoryLimit limit) : hasher_(secret), limit_(limit) {}
+  Table(const Hasher::Secret& secret, MemoryLimit memory_limit)
+      : hasher_(secret), memory_limit_(memory_limit) {}
+  ~Table() { assert_consistent(); }
   Table(const Table&) = delete;
   Table& operator=(const Table&) = delete;
 
@@ -54,39 +57,43 @@ class Table {
     return {};
   }
 
-  // The key must not be in the table, and the caller sets the deadline. No record if there is no room.
+  // Adds a record, whose deadline the caller then sets. The key must not be in the table. The entry has no
+  // record if there is no room.
   Entry create(Kind kind, Key key, Bytes value, Now now);
-  // As `create`, a little past the limit if need be. The index of a table that was full can come out larger
-  // under another hash, and its records must all come back.
+  // Works as `create` does, but may go a little past the memory limit. The index of a table that was full
+  // can come out larger under another hash, and its records must all come back.
   Entry restore(Kind kind, Key key, Bytes value, Now now);
-  // Gives a buffer another value, which may move it. No record, and no change, if there is no room.
+  // Gives a buffer another value, which may move it. If there is no room, the buffer keeps its value and
+  // the entry has no record.
   Entry rewrite(Key key, Entry entry, Bytes value, Now now);
   void remove(uint64_t hash, Entry entry);
 
   struct Write {
     Key key;
     Bytes value;
-    // For `set_all`'s own use. `repeats` counts the earlier writes to the key, which this one replaces.
+    // Only `set_all` uses the fields below. `repeats` counts the earlier writes that this one replaces.
     uint32_t repeats = 0;
     bool replaced = false;
     bool created = false;
     Handle staged = Heap::kNoHandle;
   };
 
-  // Writes buffers with no deadline. Each key holds a live buffer or nothing. No change if there is no room.
+  // Writes buffers with no deadline. Each key must hold a live buffer or nothing. If there is no room for
+  // all of them, it writes none and returns false.
   bool set_all(std::span<Write> writes, Now now);
 
-  // Space in which to gather them, kept from one batch to the next.
+  // Callers gather the writes for `set_all` here, so that the space is kept from one batch to the next.
   std::vector<Write>& writes() { return writes_; }
 
-  // Puts a buffer last in line for eviction.
+  // Puts the record last in line for eviction, if it can be evicted at all.
   void touch(Entry entry) {
-    if (!limit_.evicts) return;
+    if (!may_evict(*entry.record)) return;
     recency_.remove(entry.handle);
     recency_.add(entry.handle);
   }
 
   void set_deadline(Entry entry, Nanos deadline) {
+    THROTTR_ASSERT(deadline != kNever || holds_value(entry.record->kind()));
     entry.record->deadline = deadline;
     heap_.visit_by(entry.handle, deadline);
   }
@@ -100,7 +107,7 @@ class Table {
     });
   }
 
-  // One bounded step of a pass over the pages that are due. Returns whether the pass goes on.
+  // Takes one bounded step of a pass over the pages that are due. Returns whether the pass goes on.
   bool sweep(Now now);
 
   [[nodiscard]] const Totals& totals() const { return totals_; }
@@ -112,14 +119,14 @@ class Table {
     Handle handle;
   };
 
-  // Whether `bytes` more fit in the limit, if need be once others are removed. Eviction spares the last
-  // `spared` bytes of buffers that were touched.
-  bool afford(size_t bytes, size_t spared, Now now) { return fits(bytes) || make_room(bytes, spared, now); }
-  [[nodiscard]] bool fits(size_t bytes) const { return bytes_used() + bytes <= limit_.bytes; }
-  bool make_room(size_t bytes, size_t spared, Now now);
+  // Returns whether `bytes` more fit under the memory limit, after removing expired records and evicting
+  // others if need be. Eviction spares the `spared` bytes of buffers that were touched last.
+  bool make_room(size_t bytes, size_t spared, Now now) { return fits(bytes) || reclaim(bytes, spared, now); }
+  [[nodiscard]] bool fits(size_t bytes) const { return bytes_used() + bytes <= memory_limit_.max_bytes; }
+  bool reclaim(size_t bytes, size_t spared, Now now);
   void remove_expired_for(size_t bytes, Now now);
-  [[nodiscard]] bool evictable(const Record& record) const {
-    return limit_.evicts && record.kind() == Kind::Buffer;
+  [[nodiscard]] bool may_evict(const Record& record) const {
+    return memory_limit_.evicts && evictable(record.kind());
   }
 
   // Returns the work done, in units of one record looked at.
@@ -131,27 +138,32 @@ class Table {
   void for_each_chosen(Visit visit);
   Entry move(uint64_t hash, Entry entry, size_t kept_size, Handle handle);
 
-  // The halves of `create` and `rewrite` that ignore the limit. `add` and `stage` throw std::bad_alloc.
+  // These three do the part of `create` and `rewrite` that ignores the memory limit. `add` and `stage` throw
+  // std::bad_alloc.
   Entry add(Kind kind, Key key, Bytes value, Now now);
-  // A slot for the buffer with this value, or no handle if its own will do.
+  // Allocates a slot for the buffer with this value, or returns no handle if its own slot will do.
   Handle stage(const Record& record, Bytes value);
   Entry commit(uint64_t hash, Entry entry, Bytes value, Handle staged);
 
   void mark_replaced(std::span<Write> writes);
-  bool afford_all(std::span<const Write> writes, Now now);
+  bool make_room_for_all(std::span<const Write> writes, Now now);
   bool stage_all(std::span<Write> writes, Now now);
 
+  // Asserts that the heap, the index, the recency list and the totals agree. It reads every record.
+  void assert_consistent() const;
+
   Hasher hasher_;
-  MemoryLimit limit_;
-  Heap heap_{limit_.evicts};
+  MemoryLimit memory_limit_;
+  Heap heap_{memory_limit_.evicts};
   Recency recency_{heap_};
-  // What evicting every buffer would free.
+  // The bytes that evicting every buffer would free.
   size_t evictable_bytes_ = 0;
   Index index_{heap_, hasher_};
   Totals totals_;
   // The next page of the pass under way, or 0 between passes.
   uint32_t sweep_at_ = 0;
-  // The search for expired records when room is short: its page, and its work in vain at this time.
+  // When room is short, a search for expired records goes on from the page `search_at_`. It has done
+  // `searched_in_vain_` work without a find at the clock reading `searched_when_`.
   uint32_t search_at_ = 0;
   Nanos searched_when_ = 0;
   size_t searched_in_vain_ = 0;
