@@ -14,13 +14,11 @@ export function misuse(message: string): ThrottrError {
 /** Reads the text given for the flag or argument `name`, or throws. */
 export type Reader<T> = (text: string, name: string) => T;
 
-export function integer(least: number): Reader<number> {
+export function integer(min: number): Reader<number> {
   return (text, name) => {
     const value = /^-?\d+$/.test(text) ? Number(text) : NaN;
-    if (Number.isSafeInteger(value) && value >= least) return value;
-    throw misuse(
-      `${name} must be a whole number from ${least} to ${Number.MAX_SAFE_INTEGER}, not '${text}'.`,
-    );
+    if (Number.isSafeInteger(value) && value >= min) return value;
+    throw misuse(`${name} must be a whole number from ${min} to ${Number.MAX_SAFE_INTEGER}, not '${text}'.`);
   };
 }
 
@@ -29,7 +27,7 @@ export const quota: Reader<bigint> = (text, name) => {
   throw misuse(`${name} must be a whole number from 0 to ${MAX_QUOTA}, not '${text}'.`);
 };
 
-/** Gives milliseconds. */
+/** Reads a duration, and returns it in milliseconds. */
 export const duration: Reader<number> = (text, name) => {
   const ms = parseDuration(text);
   if (ms !== undefined && ms >= 1 && Number.isInteger(ms)) return ms;

@@ -70,7 +70,7 @@ export function clientOptionsFrom(
   const spelling = (name: Name): string =>
     name in flags ? CONNECTION_FLAGS[name].usage.split(' ')[0] : CONNECTION_FLAGS[name].variable;
 
-  /** Read as the server reads it, but alone, so that a setting which is not used cannot be at fault. */
+  /** Reads one setting as the server does, but alone, so that an unused one cannot be at fault. */
   function serverOption<Shared extends Name & keyof Settings>(name: Shared): NonNullable<Settings[Shared]> {
     const { variable } = CONNECTION_FLAGS[name];
     const options = optionsFrom(name in flags ? { [name]: flags[name] } : {}, { [variable]: env[variable] });

@@ -11,7 +11,7 @@ export class Output {
   readonly json: boolean;
   readonly #checkStore: () => Promise<unknown>;
 
-  /** `checkStore` rejects if the server's store is away, which on the wire looks like any other refusal. */
+  /** `checkStore` rejects if the server's store is unavailable, which on the wire looks like any other refusal. */
   constructor(json: boolean, checkStore: () => Promise<unknown>) {
     this.json = json;
     this.#checkStore = checkStore;
@@ -47,12 +47,12 @@ export class Output {
     return this.result({ ok: true }, [sentence]);
   }
 
-  /** A change that the server would not make. */
+  /** Reports a change that the server would not make. */
   refused(why: string): Promise<void> {
     return this.#no({ ok: false }, why);
   }
 
-  /** A look-up that found nothing. */
+  /** Reports a look-up that found nothing. */
   missing(why: string): Promise<void> {
     return this.#no(null, why);
   }

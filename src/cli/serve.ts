@@ -32,7 +32,7 @@ export function addServeCommand(program: Command): void {
 async function serve(options: ServerOptions): Promise<never> {
   const stopRequested = stopSignal();
   unblockTerminal();
-  // Loaded late, so that other subcommands pay for neither the server nor the addon.
+  // The server is imported late, so that other subcommands load neither it nor the addon.
   const { createServer } = await import('../index.js');
   // A signal during the start waits for its end, so a snapshot is never replaced by a half-loaded store.
   const server = await createServer(options);

@@ -20,7 +20,7 @@ export interface Call<Flags> {
 export interface Subcommand<Flags = unknown> {
   /** The name and the arguments, such as `insert <key> <quota>`. */
   readonly usage: string;
-  /** For the list of commands. */
+  /** The line that the list of commands shows. */
   readonly summary: string;
   readonly description: string;
   readonly flags?: readonly Option[];
@@ -84,7 +84,7 @@ function connectionFlags(): Option[] {
 
 async function run(subcommand: Subcommand, args: readonly string[], flags: CommonFlags): Promise<void> {
   const options = clientOptionsFrom(flags, process.env);
-  // Loaded late, so that the server does not pay for the client.
+  // The client is imported late, so that the server does not pay for it.
   const { createClient } = await import('../client/index.js');
   const { credentialsFrom } = await import('./credentials.js');
   const client = createClient({ ...options, ...(await credentialsFrom(options.url, flags, process.env)) });

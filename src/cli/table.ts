@@ -6,7 +6,7 @@ export type Cell = string | number | bigint | Buffer;
 export type Columns<Row> = Readonly<Record<string, (row: Row) => Cell>>;
 
 /** A longer cell pushes its own line out, instead of widening every line. */
-const WIDEST_COLUMN = 64;
+const MAX_COLUMN_WIDTH = 64;
 const GAP = '  ';
 
 export function cellText(cell: Cell): string {
@@ -18,14 +18,14 @@ export async function tableLines<Row>(
   rows: readonly Row[],
   columns: Columns<Row>,
 ): Promise<Iterable<string>> {
-  // Loaded late, because it is slow to load and most commands print no table.
+  // This module is imported late, because it is slow to load and most commands print no table.
   const { default: stringWidth } = await import('string-width');
   const widthOf = (text: string): number => (/^[ -~]*$/.test(text) ? text.length : stringWidth(text));
 
   const laidOut = Object.entries(columns).map(([heading, cellOf]) => {
     const texts = [heading].concat(rows.map((row) => cellText(cellOf(row))));
     const widths = texts.map(widthOf);
-    const width = widths.reduce((most, each) => (each > most && each <= WIDEST_COLUMN ? each : most), 0);
+    const width = widths.reduce((max, each) => (each > max && each <= MAX_COLUMN_WIDTH ? each : max), 0);
     return { texts, widths, width, numeric: ['number', 'bigint'].includes(typeof cellOf(rows[0])) };
   });
 

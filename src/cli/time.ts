@@ -5,7 +5,7 @@ const UNITS = [
   ['s', 1, 60],
 ] as const;
 
-/** Such as `250ms`, `4.2s` or `1h 5m 3s`. It rounds up, so that waiting this long is always enough. */
+/** Writes a span like `250ms`, `4.2s` or `1h 5m 3s`. It rounds up, so that waiting this long is enough. */
 export function spanText(ms: number): string {
   if (ms <= 999) return `${Math.ceil(ms)}ms`;
   if (ms <= 59_900) return `${Math.ceil(ms / 100) / 10}s`;

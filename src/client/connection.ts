@@ -29,7 +29,7 @@ export interface Call<T = unknown> {
 }
 
 export interface ConnectionOwner {
-  /** What it sends from here goes ahead of the calls that waited. */
+  /** What the owner sends from this callback goes ahead of the calls that waited. */
   onReady(): void;
   onEvent(event: ChannelEvent): void;
   /** No call is pending any more. */
@@ -62,7 +62,7 @@ export class Connection {
   #readEvent: Read<ChannelEvent> | undefined;
   #ended = false;
 
-  /** It is ready only after a round trip, so no call goes to a server that has not let it in. */
+  /** A connection is ready only after a round trip, so no call goes to a server that has not let it in. */
   constructor(settings: Settings, owner: ConnectionOwner) {
     this.#settings = settings;
     this.#owner = owner;
@@ -88,7 +88,7 @@ export class Connection {
     }
   }
 
-  /** Only for a connection with nothing pending. */
+  /** Ends the connection, which must have no call pending. */
   end(): void {
     this.#ended = true;
     this.#watchdog.stop();
@@ -184,7 +184,7 @@ export class Connection {
     this.#restIfIdle();
   }
 
-  /** False when it needs more bytes. */
+  /** Returns false when decoding needs more bytes. */
   #decodeNext(): boolean {
     const input = this.#input;
     if (this.#readEvent) {

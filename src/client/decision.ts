@@ -69,7 +69,7 @@ function withOwnKey(rule: CheckedRule): CheckedRule {
   return typeof rule.key === 'string' ? rule : { ...rule, key: Buffer.from(rule.key) };
 }
 
-/** An upper bound: a UTF-16 unit takes at most three bytes. */
+/** Returns an upper bound on the rule's size, since a UTF-16 unit takes at most three bytes. */
 function sizeOf(rule: CheckedRule): number {
   return RULE_HEADER_SIZE + 3 * rule.key.length;
 }

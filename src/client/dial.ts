@@ -7,9 +7,9 @@ const KEEP_ALIVE_MS = 15_000;
 const NOT_TLS = 'the TLS handshake failed; if the server has no --tls-cert, use throttr://';
 
 export interface SocketEvents {
-  /** With TLS, only once the server's certificate has been verified. */
+  /** With TLS, this is called only once the server's certificate has been verified. */
   open(): void;
-  /** The bytes last until this returns. */
+  /** The bytes are valid only until this returns. */
   data(buffer: Buffer, size: number): void;
   /** `remedied` says that the reason names its own remedy. */
   lost(reason: string, cause: unknown, remedied: boolean): void;

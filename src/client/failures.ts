@@ -3,7 +3,7 @@ import type { Settings } from './settings.js';
 
 /** Why a connection ended. */
 export interface Loss {
-  /** Goes in brackets after the address. */
+  /** Messages show the reason in brackets after the address. */
   readonly reason: string;
   readonly cause?: unknown;
   readonly timedOut?: boolean;

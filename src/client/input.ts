@@ -38,7 +38,7 @@ export class Input {
     return this.#view.getUint16(this.#advance(2), true);
   }
 
-  /** Exact up to 2^53. The largest uint64 reads as Infinity. */
+  /** Reads a uint64, which is exact up to 2^53. The largest uint64 reads as Infinity. */
   count(): number {
     const at = this.#advance(8);
     const low = this.#view.getUint32(at, true);
@@ -51,7 +51,7 @@ export class Input {
     return this.#view.getBigUint64(this.#advance(8), true);
   }
 
-  /** A number of the value size. */
+  /** Reads a number that is as wide as the server's value size. */
   number(): bigint {
     const size = this.valueSize;
     return size === 8 ? this.uint64() : BigInt(this.#bytes.readUIntLE(this.#advance(size), size));
@@ -63,7 +63,7 @@ export class Input {
     return size;
   }
 
-  /** A copy, which the caller may keep. */
+  /** Returns a copy of the bytes, which the caller may keep. */
   bytes(size: number): Buffer {
     const copy = Buffer.allocUnsafe(size);
     this.#bytes.copy(copy, 0, this.#advance(size), this.#at);
@@ -74,7 +74,7 @@ export class Input {
     return this.#bytes.toString('hex', this.#advance(size), this.#at);
   }
 
-  /** Text that is padded with zeros. */
+  /** Reads text that is padded with zeros. */
   text(size: number): string {
     return this.#bytes.toString('latin1', this.#advance(size), this.#at).replace(/\0.*/s, '');
   }

@@ -21,11 +21,11 @@ export class Link implements ConnectionOwner {
   readonly #settings: Settings;
   readonly #audience: Audience;
   #connection: Connection | undefined;
-  /** Attempts in a row that came to nothing. */
+  /** How many attempts to connect have failed in a row. */
   #failures = 0;
   #backOff: NodeJS.Timeout | undefined;
   /** While this is set, calls fail at once. */
-  #away: Loss | undefined;
+  #unavailable: Loss | undefined;
   #closing: Promise<void> | undefined;
   #onClosed: (() => void) | undefined;
 
@@ -41,7 +41,7 @@ export class Link implements ConnectionOwner {
   /** Throws if the call cannot be taken. */
   send(call: Call): void {
     if (this.#closing) throw closed();
-    if (this.#away) throw unavailable(this.#settings, this.#away);
+    if (this.#unavailable) throw unavailable(this.#settings, this.#unavailable);
     const connection = this.#connection ?? this.#connect();
     const { pending, pendingBytes } = connection;
     if (pending >= this.#settings.maxPending)
@@ -54,7 +54,8 @@ export class Link implements ConnectionOwner {
   adjust(request: Request<boolean>): Promise<void> {
     return new Promise((resolve) => {
       const done = (): void => resolve();
-      if (this.#connection && !this.#away) this.#connection.send({ request, resolve: done, reject: done });
+      if (this.#connection && !this.#unavailable)
+        this.#connection.send({ request, resolve: done, reject: done });
       else done();
     });
   }
@@ -67,7 +68,7 @@ export class Link implements ConnectionOwner {
   }
 
   onReady(): void {
-    this.#away = undefined;
+    this.#unavailable = undefined;
     this.#audience.resubscribe();
   }
 
@@ -88,7 +89,7 @@ export class Link implements ConnectionOwner {
     if (this.#closing) return this.onIdle();
     if (proven) this.#failures = 0;
     // A server that hangs up on a working connection may well be back, so the next call may try at once.
-    this.#away = proven && !loss.timedOut ? undefined : loss;
+    this.#unavailable = proven && !loss.timedOut ? undefined : loss;
     const growing = Math.min(MAX_BACK_OFF_MS, FIRST_BACK_OFF_MS * 2 ** this.#failures++);
     const ceiling = loss.denied ? MAX_BACK_OFF_MS : growing;
     this.#backOff = setTimeout(() => this.#retry(), ceiling * (0.5 + Math.random() / 2)).unref();
@@ -96,8 +97,8 @@ export class Link implements ConnectionOwner {
 
   #retry(): void {
     // Trying a silent server takes a whole time-out, so no call waits for that. A refusal is quick.
-    if (!this.#away?.timedOut) this.#away = undefined;
-    if (this.#away || this.#audience.listening) this.#connect();
+    if (!this.#unavailable?.timedOut) this.#unavailable = undefined;
+    if (this.#unavailable || this.#audience.listening) this.#connect();
   }
 
   #connect(): Connection {

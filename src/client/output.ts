@@ -19,7 +19,7 @@ export class Output {
   }
 
   /** The largest number that the value size holds. */
-  get largest(): bigint {
+  get maxValue(): bigint {
     return MAX_NUMBERS[this.valueSize];
   }
 
@@ -45,7 +45,7 @@ export class Output {
     return this;
   }
 
-  /** A safe integer of either sign. */
+  /** Writes a safe integer of either sign. */
   int64(value: number): this {
     this.#view.setUint32(this.#end, value >>> 0, true);
     this.#view.setInt32(this.#end + 4, Math.floor(value / WORD), true);
@@ -53,9 +53,9 @@ export class Output {
     return this;
   }
 
-  /** A number of the value size. `field` names it if it does not fit. */
+  /** Writes a number as wide as the server's value size. `field` names it if it does not fit. */
   number(value: number | bigint, field: string): this {
-    if (value > this.largest) throw this.outOfRange(`${field} is ${value}`);
+    if (value > this.maxValue) throw this.outOfRange(`${field} is ${value}`);
     if (this.valueSize === 8) this.#view.setBigUint64(this.#end, BigInt(value), true);
     else this.#bytes.writeUIntLE(Number(value), this.#end, this.valueSize);
     this.#end += this.valueSize;
@@ -72,7 +72,7 @@ export class Output {
     return this;
   }
 
-  /** A key after its size. */
+  /** Writes a key's size and then the key. */
   key(key: Bytes): this {
     const sizeAt = this.#end++;
     this.bytes(key);
@@ -83,7 +83,7 @@ export class Output {
   outOfRange(problem: string): ThrottrError {
     return new ThrottrError(
       'ERR_OUT_OF_RANGE',
-      `${problem}, and the server's value size, uint${this.valueSize * 8}, holds at most ${this.largest}` +
+      `${problem}, and the server's value size, uint${this.valueSize * 8}, holds at most ${this.maxValue}` +
         (this.valueSize < 8 ? '; start the server with a larger --value-size.' : '.'),
     );
   }

@@ -9,9 +9,9 @@ export type Read<T> = (input: Input) => T | typeof MORE;
 
 /** One command with its checked arguments. It is encoded once the value size is known. */
 export interface Request<T> {
-  /** An upper bound on its bytes. */
+  /** An upper bound on the size of the encoded request. */
   readonly size: number;
-  /** Set if its bytes and its reply's are the same in every version of the protocol. */
+  /** Set if the request and its reply are the same in every version of the protocol. */
   readonly anyVersion?: boolean;
   write(out: Output): void;
   read(input: Input): T | typeof MORE;

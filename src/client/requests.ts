@@ -9,7 +9,7 @@ import type * as Api from './types.js';
 
 /** No command has more bytes before its key. */
 const HEADER_SIZE = 19;
-/** In the order of their numbers on the wire. */
+/** The changes are listed in the order of their numbers on the wire. */
 const CHANGES: readonly unknown[] = ['patch', 'increase', 'decrease'];
 
 /** A request may wait for a connection, by which time the caller may have reused its array. */

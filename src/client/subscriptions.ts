@@ -9,14 +9,14 @@ import type { Listener } from './types.js';
 interface Subscription {
   readonly name: Buffer;
   readonly listeners: Set<Listener>;
-  /** Set once a server has accepted it. Until then its own SUBSCRIBE is on the way. */
+  /** Set once a server has accepted the subscription. Until then its SUBSCRIBE is in flight. */
   accepted: boolean;
 }
 
 /** The listeners of each channel, which outlive any one connection. */
 export class Subscriptions implements Audience {
   readonly #link: () => Link;
-  /** By the name's bytes as Latin-1. */
+  /** The map's keys are the bytes of each channel's name, read as Latin-1. */
   readonly #channels = new Map<string, Subscription>();
   /** Holds the process open, also between connections. */
   #keepAlive: NodeJS.Timeout | undefined;

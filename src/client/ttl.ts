@@ -43,7 +43,7 @@ export function checkTtl(ttl: unknown): CheckedTtl {
 
 export function writeTtl(out: Output, ttl: CheckedTtl): Output {
   if (typeof ttl !== 'bigint') return out.byte(UNITS.indexOf(ttl.unit) + 1).number(ttl.amount, 'ttl.amount');
-  const unit = PREFERRED.find((name) => ttl % NANOS[name] === 0n && ttl / NANOS[name] <= out.largest);
+  const unit = PREFERRED.find((name) => ttl % NANOS[name] === 0n && ttl / NANOS[name] <= out.maxValue);
   if (!unit) throw out.outOfRange(`A ttl of ${formatDuration(Number(ttl) / 1e6)} fits no unit exactly`);
   return out.byte(UNITS.indexOf(unit) + 1).number(ttl / NANOS[unit], 'ttl');
 }

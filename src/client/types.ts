@@ -13,7 +13,7 @@ export type Ttl = Duration | { amount: number | bigint; unit: TtlUnit };
 export interface ClientOptions {
   /** `throttr://host:port`, `throttrs://host:port` for TLS, `host:port` or `unix:///path`. The default is `throttr://127.0.0.1:9000`. */
   url?: string;
-  /** Sent first on every connection, for a server that requires one. Up to 255 bytes. */
+  /** The token, of up to 255 bytes, is sent first on every connection, for a server that requires one. */
   token?: string;
   /** How a `throttrs://` server's certificate is verified. */
   tls?: {
@@ -22,7 +22,7 @@ export interface ClientOptions {
     /** The host name that the certificate must be for, instead of the URL's host. */
     servername?: string;
   };
-  /** Asked of the server unless given. The original Throttr server cannot be asked. */
+  /** The client asks the server for its value size unless it is given. The original Throttr server cannot be asked. */
   valueSize?: ValueSize;
   /** How long the server may leave a call unanswered, connecting included. The default is 2 s. */
   timeout?: Duration;
@@ -31,19 +31,19 @@ export interface ClientOptions {
 }
 
 export type Update = {
-  /** `'patch'`, which replaces, unless given. */
+  /** The default change is `'patch'`, which replaces. */
   change?: 'patch' | 'increase' | 'decrease';
 } & (
   | { quota: number | bigint; ttl?: undefined }
   | {
-      /** Not a duration: a count of the record's own unit, which `query` and `get` report. */
+      /** The amount is not a duration but a count of the record's own unit, which `query` and `get` report. */
       ttl: number | bigint;
       quota?: undefined;
     }
 );
 
 export interface TimeLeft {
-  /** Rounded down, in the record's own unit. */
+  /** The time left is rounded down, in the record's own unit. */
   ttl: { amount: bigint; unit: TtlUnit };
   ttlMs: number;
 }
@@ -60,9 +60,9 @@ export interface ListEntry {
   key: Buffer;
   kind: 'counter' | 'buffer';
   unit: TtlUnit;
-  /** Unix time. */
+  /** When the record expires, in Unix time. */
   expiresAtNs: bigint;
-  /** By this machine's clock. */
+  /** The time left, by this machine's clock. */
   ttlMs: number;
   bytesUsed: bigint;
 }
@@ -100,15 +100,15 @@ export type CommandName =
 
 export interface Tally {
   total: bigint;
-  /** In the last complete minute. */
+  /** The count in the last complete minute. */
   perMinute: bigint;
 }
 
 export interface ServerInfo {
   version: string;
-  /** Unix time. */
+  /** The server's clock, in Unix time. */
   nowSeconds: bigint;
-  /** Unix time. */
+  /** When the server started, in Unix time. */
   startedAtNs: bigint;
   requests: Tally;
   commands: Record<CommandName, Tally>;
@@ -125,14 +125,14 @@ export interface ServerInfo {
 }
 
 export interface ConnectionInfo {
-  /** 32 lower-case hex digits, which also name the connection's own channel. */
+  /** The id is 32 lower-case hex digits, which also name the connection's own channel. */
   id: string;
   transport: 'tcp' | 'unix';
   ipVersion: number;
-  /** Cut at 16 characters. */
+  /** The address is cut at 16 characters. */
   address: string;
   port: number;
-  /** Unix time. */
+  /** When the connection was opened, in Unix time. */
   connectedAtNs: bigint;
   bytesRead: bigint;
   bytesWritten: bigint;
@@ -152,7 +152,7 @@ export interface ChannelEntry {
 
 export interface Subscriber {
   id: string;
-  /** Unix time. */
+  /** When the subscription began, in Unix time. */
   subscribedAtNs: bigint;
   bytesRead: bigint;
   bytesWritten: bigint;
@@ -183,7 +183,7 @@ export interface Client {
   stat(key: Bytes): Promise<KeyStats | null>;
   stats(): Promise<StatsEntry[]>;
 
-  /** Lasts across reconnections, and keeps the process alive. */
+  /** A subscription lasts across reconnections, and keeps the process alive. */
   subscribe(channel: Bytes, listener: Listener): Promise<boolean>;
   /** Removes one listener, or all of the channel's; false if there was nothing to remove. */
   unsubscribe(channel: Bytes, listener?: Listener): Promise<boolean>;

@@ -15,12 +15,12 @@ export interface Scale {
   /** The steps allowed between ticks. */
   steps?: number[];
   /** The top of an idle chart. */
-  least: number;
+  minTop: number;
 }
 
 const MIN_SECONDS = 30;
 
-/** Read at each drawing, so that the charts follow the colour scheme. */
+/** Colours are read at each drawing, so that the charts follow the colour scheme. */
 const palette =
   (name: string, alpha = '') =>
   (): string =>
@@ -67,7 +67,7 @@ export class Chart {
         scales: {
           x: { range: timeRange },
           y: {
-            range: (_plot, _min, max): uPlot.Range.MinMax => [0, Math.max(scale.least, (max ?? 0) * 1.12)],
+            range: (_plot, _min, max): uPlot.Range.MinMax => [0, Math.max(scale.minTop, (max ?? 0) * 1.12)],
           },
         },
         axes: [

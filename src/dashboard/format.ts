@@ -13,7 +13,7 @@ export const whole = (count: number | bigint): string => WHOLE.format(count);
 export const short = (count: number): string => SHORT.format(count);
 export const percent = (share: number): string => SHARE.format(share);
 
-/** Exact while that fits a column. */
+/** Writes a count exactly while that fits a column. */
 export const amount = (count: number): string => (count < 1e7 ? whole(count) : short(count));
 export const counted = (count: number, noun: string): string =>
   `${count < 1e4 ? whole(count) : short(count)} ${noun}${count === 1 ? '' : 's'}`;
@@ -24,7 +24,7 @@ export function size(bytes: number): string {
   return `${Number(bytes.toFixed(bytes < 100 ? 1 : 0))} ${SIZES[unit]}`;
 }
 
-/** The two largest units, such as `3h 20m`. */
+/** Writes a span in its two largest units, such as `3h 20m`. */
 export function span(ms: number): string {
   const seconds = Math.floor(ms / 1000);
   const at = SPANS.findIndex(([, length]) => seconds >= length);

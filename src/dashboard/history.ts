@@ -7,7 +7,7 @@ export interface Sample {
   allowed: number | null;
   denied: number | null;
   memory: number | null;
-  limit: number | null;
+  maxMemory: number | null;
 }
 
 export const KEPT_SECONDS = 300;
@@ -30,7 +30,7 @@ export class History {
     this.samples = this.samples.filter(
       (kept) => kept.seconds >= seconds - KEPT_SECONDS && kept.seconds < seconds,
     );
-    const levels = { seconds, memory: summary.memoryBytes, limit: summary.maxMemoryBytes };
+    const levels = { seconds, memory: summary.memoryBytes, maxMemory: summary.maxMemoryBytes };
     if (last && elapsed > 0 && elapsed <= GAP_SECONDS) {
       const rate = (total: keyof typeof NO_RATES): number =>
         Math.max(0, summary[total] - last[total]) / elapsed;
@@ -41,7 +41,7 @@ export class History {
         denied: rate('denied'),
       });
     } else {
-      this.samples.push({ ...NO_RATES, seconds, memory: null, limit: null });
+      this.samples.push({ ...NO_RATES, seconds, memory: null, maxMemory: null });
     }
   }
 }

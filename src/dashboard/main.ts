@@ -10,7 +10,7 @@ import { hasToken, setToken } from './token.js';
 const STATES = {
   live: 'Live',
   disconnected: 'Disconnected',
-  away: 'Store unreachable',
+  unavailable: 'Store unreachable',
   locked: 'Token needed',
 };
 const SUMMARY_MS = 1000;
@@ -48,7 +48,7 @@ function report(error: unknown): void {
   else if (error.status === 401) askForToken();
   // Without a reason, the 503 is a proxy's.
   else if (error.status === 503 && error.reason)
-    enter('away', 'The server is up, but cannot reach its store.');
+    enter('unavailable', 'The server is up, but cannot reach its store.');
   else enter('disconnected', `The server answered with status ${error.status}.`);
 }
 

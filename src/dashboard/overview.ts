@@ -4,10 +4,10 @@ import { amount, counted, moment, percent, short, size, span } from './format.js
 import { History } from './history.js';
 import type { Summary } from './routes.js';
 
-const RATE: Scale = { format: short, least: 4 };
+const RATE: Scale = { format: short, minTop: 4 };
 const BYTES: Scale = {
   format: size,
-  least: 1024,
+  minTop: 1024,
   steps: Array.from({ length: 50 }, (_, power) => 2 ** power),
 };
 
@@ -20,7 +20,7 @@ const charts = [
   ]),
   new Chart('memory-chart', BYTES, [
     { field: 'memory', label: 'Used', colour: '--violet' },
-    { field: 'limit', label: 'Limit', colour: '--muted', dashed: true },
+    { field: 'maxMemory', label: 'Limit', colour: '--muted', dashed: true },
   ]),
 ];
 

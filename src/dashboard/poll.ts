@@ -1,4 +1,4 @@
-/** Resolves to the milliseconds until it should run again. */
+/** A step resolves to the milliseconds until it should run again. */
 type Step = (signal: AbortSignal) => Promise<number>;
 
 const RETRY_MS = 2000;

@@ -20,7 +20,7 @@ interface Store {
   decrement(key: string): Promise<void>;
   get(key: string): Promise<Hits | undefined>;
   resetKey(key: string): Promise<void>;
-  /** Not supported: always rejects. */
+  /** This method is not supported, and always rejects. */
   resetAll(): Promise<void>;
   /** Closes the client if the store made it from a URL. */
   shutdown(): Promise<void>;

@@ -98,7 +98,7 @@ class ScopedStore implements Store {
     const windowMs = wholeWindowMs(timeWindow, 'timeWindow');
     const count = await this.#counters.addForRequest({ scope: this.#scope, key, windowMs }, cost);
     if (count === 'allow') return { current: Math.max(cost, 0), ttl: 0 };
-    // The least count that denies, so that an outage bans nobody. A look denies at the limit itself.
+    // This is the lowest count that denies, so that an outage bans nobody. A look denies at the limit itself.
     if (count === 'deny') return { current: cost === 0 ? max : max + 1, ttl: UNAVAILABLE_RETRY_MS };
     return { current: count.hits, ttl: count.resetMs };
   }

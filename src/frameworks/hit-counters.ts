@@ -11,11 +11,11 @@ import { checkOptions, type StoreOptions } from './options.js';
  */
 const CEILING = Number.MAX_SAFE_INTEGER;
 
-/** The wait advised to a request that is denied because the server is away. */
+/** The wait advised to a request that is denied because the server is unavailable. */
 export const UNAVAILABLE_RETRY_MS = 1000;
 
 export interface Counter {
-  /** Tells apart the limits that have one prefix. */
+  /** The scope tells apart the limits that share a prefix. */
   scope: string;
   key: unknown;
   windowMs: number;
@@ -44,7 +44,7 @@ export class HitCounters {
     return { hits: CEILING - remaining, resetMs };
   }
 
-  /** As `add`, on behalf of a request: a failure gives what the user chose for it. */
+  /** Calls `add` on behalf of a request, so a failure gives what the user chose for it. */
   async addForRequest(counter: Counter, cost: number): Promise<Count | 'allow' | 'deny'> {
     try {
       return await this.add(counter, cost);
@@ -74,7 +74,7 @@ export class HitCounters {
   }
 }
 
-/** Checked before any call, so that a wrong setting is never taken for an absent server and let through. */
+/** The window is checked before any call, so that a wrong setting is never taken for an absent server and let through. */
 export function wholeWindowMs(window: unknown, option: string): number {
   if (typeof window === 'number' && window > 0 && window <= Number.MAX_SAFE_INTEGER) return Math.ceil(window);
   throw invalid(`${option} must come to a finite number of milliseconds above zero.`);

@@ -2,9 +2,9 @@ import { createHash } from 'node:crypto';
 import { MAX_KEY_BYTES } from '../rules/bounds.js';
 import { invalid } from '../rules/rule.js';
 
-/** Leaves room for a hash. */
+/** A prefix of this size leaves room in the key for a hash. */
 const MAX_PREFIX_BYTES = 128;
-/** UTF-8 would turn every one of these into the same character. */
+/** UTF-8 would turn every lone surrogate into the same character. */
 const LONE_SURROGATE = /\p{Surrogate}/u;
 
 export function checkPrefix(prefix: unknown): void {

@@ -5,7 +5,7 @@ import { codeOf } from '../base/errors.js';
 const READ_SIZE = 1024 * 1024;
 const OWNER_ONLY = 0o600;
 
-/** Where the bytes are or will be. Renaming onto a symbolic link would replace the link. */
+/** Follows symbolic links to where the file is or will be, since renaming onto a link would replace it. */
 export async function realFile(path: string): Promise<string> {
   const real = await unlessMissing(realpath(path));
   if (real !== undefined) {
@@ -19,7 +19,7 @@ export async function realFile(path: string): Promise<string> {
   return target === undefined ? join(folder, basename(path)) : realFile(resolve(folder, target));
 }
 
-/** Gives nothing if there is no file. */
+/** Returns what `read` makes of the file, or undefined if there is none. */
 export async function readIfPresent<T>(
   file: string,
   read: (chunks: AsyncIterable<Buffer>) => Promise<T>,
@@ -63,7 +63,7 @@ function draftOf(file: string): string {
   return `${file}.saving`;
 }
 
-/** Always a new file, so that neither a link nor the mode of an old one is followed. */
+/** The draft is always a new file, so that neither a link nor the mode of an old one is followed. */
 async function createDraft(file: string): Promise<FileHandle> {
   await rm(draftOf(file), { force: true });
   return open(draftOf(file), 'wx', OWNER_ONLY);

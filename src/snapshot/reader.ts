@@ -1,8 +1,9 @@
 import { type Clock, nanosOf } from '../base/clock.js';
 import { ThrottrError } from '../base/errors.js';
 import type { Unit } from '../store/batch.js';
-import { Batch, Field, isUnit, MAX_COUNTER_KEY_BYTES, Op, Status } from '../store/batch.js';
-import type { Store } from '../store/store.js';
+import { Batch, Field, isUnit, Op, Status } from '../store/batch.js';
+import { KINDS, maxKeyBytesOf, traitsOf } from '../store/kinds.js';
+import type { Kind, Store } from '../store/store.js';
 import { payloadsOf } from './blocks.js';
 import { ByteQueue } from './byte-queue.js';
 import { ALL_ONES, damaged, Entry, MAX_VALUE, MARK_SIZE, Tag, viewOf } from './format.js';
@@ -45,7 +46,7 @@ class Loader {
   #restored = 0;
   #ended = false;
   #unixNanos: bigint | undefined;
-  /** What turns a saved TTL into a deadline. The high half is signed. */
+  /** Adding this shift to a saved TTL gives a deadline. Its high half is signed. */
   #shiftLow = 0;
   #shiftHigh = 0;
 
@@ -81,7 +82,7 @@ class Loader {
         this.needed = size;
         return at;
       }
-      const tag: Tag = bytes[at];
+      const tag = bytes[at];
       if (tag === Tag.Time) this.#setTime(view.getBigInt64(at + 1, true));
       else if (tag === Tag.End) this.#end(view.getBigUint64(at + 1, true));
       else this.#add(tag, view, at);
@@ -106,7 +107,8 @@ class Loader {
     this.#ended = true;
   }
 
-  #add(tag: Tag, view: DataView, at: number): void {
+  #add(kind: Kind, view: DataView, at: number): void {
+    const { holdsValue } = KINDS[kind];
     const unit: Unit = view.getUint8(at + Entry.Unit);
     const keySize = view.getUint16(at + Entry.KeySize, true);
     let low = view.getUint32(at + Entry.Ttl, true);
@@ -114,8 +116,7 @@ class Loader {
     const never = low === ALL_ONES && high === ALL_ONES;
     if (this.#unixNanos === undefined) throw damaged('a record comes before any time');
     if (!isUnit(unit)) throw damaged('a record has an unknown unit');
-    if (tag !== Tag.Buffer && (never || keySize > MAX_COUNTER_KEY_BYTES))
-      throw damaged('a counter is out of range');
+    if ((never && !holdsValue) || keySize > maxKeyBytesOf(kind)) throw damaged('a counter is out of range');
     this.#entries++;
 
     if (!never) {
@@ -131,11 +132,11 @@ class Loader {
 
     const { words } = this.#batch;
     const op = this.#batch.add(Op.Restore, at + Entry.Key, keySize, 0, 0);
-    words[op + Field.Kind] = tag;
+    words[op + Field.Kind] = kind;
     words[op + Field.Unit] = unit;
     words[op + Field.Deadline] = low;
     words[op + Field.Deadline + 1] = high;
-    if (tag === Tag.Buffer) {
+    if (holdsValue) {
       words[op + Field.ValueAt] = at + Entry.Key + keySize;
       words[op + Field.ValueSize] = view.getInt32(at + Entry.Amount, true);
     } else {
@@ -160,12 +161,13 @@ class Loader {
 
 /** The entry's size, or that of its fixed part while some of that is not `available`. */
 function sizeOfEntry(view: DataView, at: number, available: number): number {
-  const tag: Tag = view.getUint8(at);
+  const tag = view.getUint8(at);
   if (tag === Tag.Time || tag === Tag.End) return MARK_SIZE;
-  if (tag < Tag.Counter || tag > Tag.Bucket) throw damaged('an entry is of an unknown kind');
+  const traits = traitsOf(tag);
+  if (traits === undefined) throw damaged('an entry is of an unknown kind');
   if (available < Entry.Key) return Entry.Key;
   const size = Entry.Key + view.getUint16(at + Entry.KeySize, true);
-  if (tag !== Tag.Buffer) return size;
+  if (!traits.holdsValue) return size;
   const valueSize = view.getUint32(at + Entry.Amount, true);
   if (valueSize > MAX_VALUE || view.getUint32(at + Entry.Amount + 4, true) !== 0)
     throw damaged('a value is too long');

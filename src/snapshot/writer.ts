@@ -1,7 +1,8 @@
 import { performance } from 'node:perf_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type Clock, type Instant, nanosOf } from '../base/clock.js';
-import { Row, type Store } from '../store/store.js';
+import { KINDS } from '../store/kinds.js';
+import { type Kind, Row, type Store } from '../store/store.js';
 import {
   ALL_ONES,
   DIGEST_SIZE,
@@ -14,7 +15,7 @@ import {
   viewOf,
 } from './format.js';
 
-/** Small enough to checksum in a fraction of a slice. */
+/** A payload is small enough to checksum in a fraction of a slice. */
 const PAYLOAD_SIZE = 128 * 1024;
 const SLICE_MS = 0.5;
 /** Up to here a loop beats `Buffer.copy`, which also allocates a view. */
@@ -41,8 +42,8 @@ export async function writeSnapshot(
   const encoder = new Encoder(header);
   let bytes = header.length;
   let sliceStart = 0;
-  const flush = async (least: number): Promise<void> => {
-    while (encoder.pending >= least) {
+  const flush = async (minBytes: number): Promise<void> => {
+    while (encoder.pending >= minBytes) {
       signal?.throwIfAborted();
       const block = encoder.takeBlock();
       bytes += block.length;
@@ -109,7 +110,7 @@ class Encoder {
     const to = viewOf(this.#entries);
     let at = this.#end;
     for (let row = 0; row < rows.length; this.records++) {
-      const tag: Tag = rows[row + Row.Kind];
+      const kind: Kind = rows[row + Row.Kind];
       const keySize = from.getUint16(row + Row.KeySize, true);
       let low = from.getUint32(row + Row.Deadline, true);
       let high = from.getUint32(row + Row.Deadline + 4, true);
@@ -117,7 +118,7 @@ class Encoder {
         high -= nowHigh + (low < nowLow ? 1 : 0);
         low -= nowLow;
       }
-      to.setUint8(at, tag);
+      to.setUint8(at, kind);
       to.setUint8(at + Entry.Unit, rows[row + Row.Unit]);
       to.setUint16(at + Entry.KeySize, keySize, true);
       to.setUint32(at + Entry.Ttl, low, true);
@@ -125,7 +126,7 @@ class Encoder {
       to.setInt32(at + Entry.Amount, from.getInt32(row + Row.Amount, true), true);
       to.setInt32(at + Entry.Amount + 4, from.getInt32(row + Row.Amount + 4, true), true);
 
-      const size = keySize + (tag === Tag.Buffer ? from.getUint32(row + Row.Amount, true) : 0);
+      const size = keySize + (KINDS[kind].holdsValue ? from.getUint32(row + Row.Amount, true) : 0);
       row += Row.Key;
       at += Entry.Key;
       if (size > MAX_LOOPED_COPY) rows.copy(this.#entries, at, row, row + size);

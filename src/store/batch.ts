@@ -63,23 +63,10 @@ export function inGroup(op: Op): boolean {
   return op === Op.Limit || (op >= Op.SetAll && op <= Op.DeleteAll);
 }
 
-export const enum Algorithm {
-  FixedWindow,
-  /**
-   * Its record's deadline is when the bucket is full again, rounded up to a nanosecond, and its amount is
-   * that rounding in units of 1/limit of a nanosecond.
-   */
-  TokenBucket,
-}
-
-export const MAX_COUNTER_KEY_BYTES = 0xff;
 export const MAX_BUFFER_KEY_BYTES = 0xffff;
-export const MAX_RULES = 16;
 export const MAX_GROUP_SIZE = 10_000;
-/** `Count` takes a longer value for no number. */
+/** `Count` treats a longer value as not being a number. */
 export const MAX_NUMBER_BYTES = 32;
-/** A token bucket takes a longer window for this one, which is 285 years. */
-export const MAX_WINDOW_MS = 9e12;
 
 /** An operation that does not end in `Ok` has changed nothing and is counted as neither read nor write. */
 export const enum Status {
@@ -122,7 +109,7 @@ export const enum Field {
   KeySize = 3,
   Unit = 4,
   Algorithm = 4,
-  /** In the first operation of a group: how many it has. They are applied in one step, and share a status. */
+  /** The first operation of a group says how many it has. They are applied in one step, and share a status. */
   Group = 5,
   Kind = 5,
   /** The protocol's own note of which request this was. Stores leave it alone. */
@@ -130,23 +117,23 @@ export const enum Field {
   /** Where the request starts in `bytes`, to decode it again if it is put off. Stores leave it alone. */
   FrameAt = 7,
 
-  /** 64 bits. */
+  /** The amount takes 64 bits. */
   Amount = 8,
   ValueAt = 8,
   ValueSize = 9,
   MaxBytes = 10,
-  /** 64 bits. */
+  /** The TTL takes 64 bits. */
   Ttl = 10,
-  /** 64 bits, as `Row.Deadline`. */
+  /** The deadline takes 64 bits, and counts as `Row.Deadline` does. */
   Deadline = 10,
 
-  /** 64 bits each. */
+  /** Each statistic takes 64 bits. */
   ReadsPerMinute = 8,
   WritesPerMinute = 10,
   Reads = 12,
   Writes = 14,
 
-  /** 64 bits each. Times are in milliseconds, and only `Cost` is signed. */
+  /** Each figure of a rule takes 64 bits. Times are in milliseconds, and only `Cost` is signed. */
   Limit = 8,
   Window = 10,
   Burst = 12,
@@ -169,7 +156,7 @@ export class Batch {
   words: Int32Array;
   /** The word at which the next operation goes. Operations are named by their first word. */
   end = 0;
-  /** Holds the keys and values that the operations point at. Valid only until `Store.run` returns. */
+  /** Holds the keys and values that the operations point at. It is valid only until `Store.run` returns. */
   bytes: Buffer = NO_BYTES;
   /** Where a store puts the values that it read. Each `Store.run` fills it from the start. */
   values: Buffer;

@@ -24,6 +24,7 @@ interface Table {
 export interface TableBinding {
   readonly Table: new (valueSize: number, secret: Buffer, maxMemory?: number, evicts?: boolean) => Table;
   readonly tableLayout: Record<string, Record<string, number>>;
+  readonly kindTraits: Record<string, Record<string, number>>;
 }
 
 const SECRET_SIZE = 24;

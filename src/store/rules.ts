@@ -1,4 +1,6 @@
-import { Algorithm, type Batch, Field, MAX_COUNTER_KEY_BYTES, MAX_RULES } from './batch.js';
+import { MAX_KEY_BYTES, MAX_RULES } from '../rules/bounds.js';
+import { implementationOf } from './algorithms/implementations.js';
+import { type Batch, Field } from './batch.js';
 
 /** Whether the `Limit` operations between two words can be decided at all. */
 export function wellFormedRules({ words, bytes }: Batch, from: number, to: number): boolean {
@@ -6,8 +8,7 @@ export function wellFormedRules({ words, bytes }: Batch, from: number, to: numbe
   for (let at = from; at < to; at += Field.Stride) {
     const keyAt = words[at + Field.KeyAt];
     const keySize = words[at + Field.KeySize];
-    if (words[at + Field.Algorithm] >>> 0 > Algorithm.TokenBucket || keySize > MAX_COUNTER_KEY_BYTES)
-      return false;
+    if (implementationOf(words, at) === undefined || keySize > MAX_KEY_BYTES) return false;
     if (isZero(words, at + Field.Limit) || isZero(words, at + Field.Window)) return false;
     for (let earlier = from; earlier < at; earlier += Field.Stride) {
       const otherAt = words[earlier + Field.KeyAt];

@@ -8,16 +8,17 @@ export type Eventually<T> = T | Promise<T>;
 /** What `totals` and scans reject with when a store across a network does not answer. */
 export class StoreUnavailable extends Error {}
 
+/** `kinds.ts` says what each kind may do. Snapshots and Redis hold these numbers, so none may change. */
 export const enum Kind {
   Counter = 1,
   Buffer = 2,
-  /** A token bucket. It is listed and totalled as a counter, but only `Limit`, `Stat` and `Purge` work on it. */
+  /** The state of a token bucket (GCRA), which is listed and totalled as a counter. */
   Bucket = 3,
 }
 
 /** Byte offsets in one row of a scan. Integers are little-endian, 64 bits unless noted. Rows are not padded. */
 export const enum Row {
-  /** Nanoseconds since the start. Deadline arithmetic saturates at 2^64 - 2, and a buffer's 2^64 - 1 is never. */
+  /** The deadline is in nanoseconds since the start. It saturates at 2^64 - 2, and a buffer's 2^64 - 1 is never. */
   Deadline = 0,
   /** A counter's quota, or the size of a buffer's value. */
   Amount = 8,
@@ -26,11 +27,10 @@ export const enum Row {
   WritesPerMinute = 24,
   Reads = 32,
   Writes = 40,
-  /** 16 bits. */
+  /** The key's size takes 16 bits. */
   KeySize = 48,
-  /** 8 bits. */
+  /** The kind and the unit take 8 bits each. */
   Kind = 50,
-  /** 8 bits. */
   Unit = 51,
   /** In a scan with values, a buffer's value follows its key. */
   Key = 52,
@@ -70,15 +70,15 @@ export interface StoreOptions {
   readonly valueSize: 1 | 2 | 4 | 8;
   /** Past this `memoryBytes`, whatever needs more gets `NoRoom`, once expired records are gone. No limit by default. */
   readonly maxMemory?: number;
-  /** Whether the buffers that were read or written least recently make room before that. */
+  /** Whether the buffers that were read or written least recently are evicted before anything gets `NoRoom`. */
   readonly evicts?: boolean;
 }
 
 export interface Store {
   readonly name: string;
-  /** False while a store across a network is known to be away. */
+  /** False while a store across a network is known to be unavailable. */
   readonly reachable: boolean;
-  /** A store that nodes share has one. */
+  /** Only a store that nodes share has a relay. */
   readonly relay?: Relay;
 
   /**
@@ -92,7 +92,7 @@ export interface Store {
    */
   run(batch: Batch, from: number, now: Instant): number | Promise<void>;
 
-  /** Costs the same at any number of keys. */
+  /** Totalling takes the same time at any number of keys. */
   totals(): Eventually<Totals>;
 
   /** With values, parts are also kept to about a megabyte, unless one value is larger. */
@@ -116,6 +116,6 @@ export function partsFor(
   const records = counters + buffers;
   // Long keys show in the memory that is not values.
   const bytes = (records > ALWAYS_ONE_PART ? memoryBytes - bufferBytes : 0) + (withValues ? bufferBytes : 0);
-  const least = Math.max(records / KEYS_PER_PART, bytes / BYTES_PER_PART);
-  return least <= 1 ? 1 : 2 ** Math.ceil(Math.log2(least));
+  const minParts = Math.max(records / KEYS_PER_PART, bytes / BYTES_PER_PART);
+  return minParts <= 1 ? 1 : 2 ** Math.ceil(Math.log2(minParts));
 }

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
+import { ALGORITHMS } from '../../src/rules/algorithms.js';
 import { Op } from '../../src/store/batch.js';
 import type { StoreOptions } from '../../src/store/store.js';
 import { describeNative } from '../support/native.js';
@@ -8,6 +9,7 @@ import { count, deleteAll, Driver, getAll, limit, MINUTE, type Operation, SECOND
 import { createJs, createNative, driveRedis } from './stores.js';
 
 const SEED = 0x7407_7472;
+const ALGORITHM_IDS = Object.values(ALGORITHMS).map(({ id }) => id);
 
 type Step =
   | { kind: 'batch'; operations: Operation[] }
@@ -50,7 +52,10 @@ function steps(valueSize: number, key: fc.Arbitrary<string>, batchSize: number):
   const figure = fc.oneof({ weight: 4, arbitrary: fc.bigInt({ min: 1n, max: 20n }) }, number);
   const rule = fc.record({
     key,
-    algorithm: fc.oneof({ weight: 40, arbitrary: fc.nat(1) }, fc.constantFrom(2, 255)),
+    algorithm: fc.oneof(
+      { weight: 40, arbitrary: fc.constantFrom(...ALGORITHM_IDS) },
+      fc.constantFrom(ALGORITHM_IDS.length, 255),
+    ),
     limit: figure,
     windowMs: fc.oneof(figure, fc.constantFrom(1000n, 60_000n, 2_592_000_000n)),
     burst: fc.oneof(fc.constant(0n), figure),

@@ -1,5 +1,6 @@
 import type { Instant } from '../../src/base/clock.js';
-import { Algorithm, Batch, CAPACITY, Field, Op, Status, Unit } from '../../src/store/batch.js';
+import { AlgorithmId } from '../../src/rules/algorithms.js';
+import { Batch, CAPACITY, Field, Op, Status, Unit } from '../../src/store/batch.js';
 import { type Kind, Row, type Store, type Totals } from '../../src/store/store.js';
 
 export const SECOND = 1_000_000_000n;
@@ -154,7 +155,7 @@ export class Driver {
       if (group !== undefined) batch.words[at + Field.Group] = group;
       if (kind !== undefined) batch.words[at + Field.Kind] = kind;
       if (rule !== undefined) {
-        batch.words[at + Field.Algorithm] = rule.algorithm ?? Algorithm.FixedWindow;
+        batch.words[at + Field.Algorithm] = rule.algorithm ?? AlgorithmId.FixedWindow;
         [rule.limit, rule.windowMs, rule.burst ?? 0n, rule.cost ?? 1n].forEach((number, i) =>
           this.#fields.setBigUint64(4 * (at + Field.Limit) + 8 * i, number, true),
         );

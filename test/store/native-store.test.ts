@@ -1,6 +1,8 @@
 import { describe, expect, it } from 'vitest';
+import * as algorithmsModule from '../../src/rules/algorithms.js';
 import * as batchModule from '../../src/store/batch.js';
 import { Field, Status } from '../../src/store/batch.js';
+import { KINDS } from '../../src/store/kinds.js';
 import * as storeModule from '../../src/store/store.js';
 import { addon, describeNative } from '../support/native.js';
 import { add, get, insert, query, set } from './driver.js';
@@ -10,7 +12,10 @@ const open = opener(createNative);
 
 /** A const enum cannot be named as a value, but it is emitted as one. */
 function membersOf(name: string) {
-  const emitted: object = Reflect.get({ ...batchModule, ...storeModule }, name);
+  const emitted: object = Reflect.get(
+    { ...batchModule, ...storeModule, Algorithm: algorithmsModule.AlgorithmId },
+    name,
+  );
   return Object.fromEntries(Object.entries(emitted).filter(([, value]) => typeof value === 'number'));
 }
 
@@ -21,6 +26,14 @@ describeNative('the native table', () => {
       expect(Reflect.get(addon!.tableLayout, name)).toEqual(membersOf(name));
     },
   );
+
+  it('gives each kind of record the same traits as TypeScript', () => {
+    const expected = Object.entries(membersOf('Kind')).map(([member, kind]) => {
+      const flags = Object.entries(KINDS[kind as storeModule.Kind]).filter(([trait]) => trait !== 'name');
+      return [member, Object.fromEntries(flags.map(([trait, holds]) => [trait, Number(holds)]))];
+    });
+    expect(addon!.kindTraits).toEqual(Object.fromEntries(expected));
+  });
 
   describe('given a batch that points outside its buffers', () => {
     const outside = [-1, -(2 ** 31), 2 ** 31 - 1, 1 << 20];

@@ -6,7 +6,7 @@ import { noSuchKey } from './records.js';
 
 const NO_KEYS = 'There are no keys.';
 
-/** In byte order. Comparing text is several times faster than comparing buffers. */
+/** Sorts rows by the bytes of their names. Comparing text is several times faster than comparing buffers. */
 export function sortedBy<Row>(rows: readonly Row[], nameOf: (row: Row) => Buffer): Row[] {
   return rows
     .map((row) => ({ row, name: nameOf(row).toString('latin1') }))

@@ -1,11 +1,13 @@
 import { Option } from 'commander';
 import type { LimitResult } from '../../client/types.js';
-import { ALGORITHM_NAMES } from '../../rules/algorithms.js';
+import { ALGORITHM_NAMES, ALGORITHMS } from '../../rules/algorithms.js';
 import type { LimitOptions } from '../../rules/rule.js';
 import { duration, flag, integer, misuse } from '../arguments.js';
 import { EXIT_REFUSED } from '../exit.js';
 import type { Subcommand } from '../subcommand.js';
 import { spanText } from '../time.js';
+
+const WITH_BURST = ALGORITHM_NAMES.filter((name) => ALGORITHMS[name].hasBurst);
 
 export const limit: Subcommand<LimitOptions> = {
   usage: 'limit <key>',
@@ -34,8 +36,8 @@ export const limit: Subcommand<LimitOptions> = {
     'limit api:7 --limit 9 --window 1s --algorithm token-bucket',
   ],
   async run({ client, output, name, flags: { limit, window, algorithm, burst, cost } }) {
-    if (burst !== undefined && algorithm !== 'token-bucket')
-      throw misuse('--burst needs --algorithm token-bucket.');
+    if (burst !== undefined && !WITH_BURST.some((each) => each === algorithm))
+      throw misuse(`--burst needs --algorithm ${WITH_BURST.join(' or ')}.`);
     const result = await client.limit(name(0), { limit, window, algorithm, burst, cost });
     if (!result.allowed) process.exitCode = EXIT_REFUSED;
     await output.result(result, [verdict(result)]);

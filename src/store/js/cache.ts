@@ -8,9 +8,8 @@ import {
   Status,
   Unit,
 } from '../batch.js';
-import { Kind } from '../store.js';
 import { copyIfLarge } from './large-values.js';
-import { costOf, minuteOf, type RecordView, recordSize, Use } from './record.js';
+import { footprintOf, minuteOf, type RecordView, recordSize, Use } from './record.js';
 import type { MemoryLimit } from './memory-limit.js';
 import { SEGMENT_SHIFT, SEGMENTS, type Table } from './table.js';
 import { getBigUint64, putBigUint64 } from './uint64.js';
@@ -22,9 +21,9 @@ export class Cache {
   readonly #table: Table;
   readonly #record: RecordView;
   readonly #memory: MemoryLimit;
-  /** Of the keys of the current group. */
+  /** The hashes of the current group's keys. */
   readonly #hashes = new Int32Array(MAX_GROUP_SIZE);
-  /** By segment, what the current group adds. */
+  /** The bytes and the records that the current group adds to each segment. */
   readonly #sizes = new Float64Array(SEGMENTS);
   readonly #counts = new Int32Array(SEGMENTS);
   readonly #large: (Buffer | undefined)[] = [];
@@ -42,7 +41,7 @@ export class Cache {
     const keySize = words[at + Field.KeySize];
     if (keySize > MAX_BUFFER_KEY_BYTES) return Status.OutOfRange;
     const found = this.#lookUp(batch, at, 0, now);
-    if (found && this.#record.kind !== Kind.Buffer) return Status.Conflict;
+    if (found && !this.#record.traits.holdsValue) return Status.Conflict;
     const oldSize = found ? this.#record.valueSize : 0;
     if (oldSize > MAX_NUMBER_BYTES) return Status.OutOfRange;
     if (found) this.#table.copyValue(digits, 0);
@@ -53,9 +52,10 @@ export class Cache {
       return Status.OutOfRange;
 
     const size = digits.write(String(sum), 'latin1');
-    const oldCost = found ? costOf(keySize, oldSize) : 0;
+    const oldFootprint = found ? footprintOf(keySize, oldSize) : 0;
     if (found) this.#table.touch();
-    if (!this.#memory.makeRoom(costOf(keySize, size) - oldCost, oldCost, now)) return Status.NoRoom;
+    if (!this.#memory.makeRoom(footprintOf(keySize, size) - oldFootprint, oldFootprint, now))
+      return Status.NoRoom;
     this.#write(this.#find(batch, at, 0, now), digits, 0, size, undefined, now);
     if (!found) this.#keepForEver();
     putBigUint64(words, at + Field.Amount, sum);
@@ -68,7 +68,7 @@ export class Cache {
     for (let i = 0; i < count; i++) {
       if (words[from + i * Field.Stride + Field.KeySize] > MAX_BUFFER_KEY_BYTES) return Status.OutOfRange;
     }
-    if (this.#anyCounter(batch, from, now)) return Status.Conflict;
+    if (this.#anyWithoutValue(batch, from, now)) return Status.Conflict;
     if (!this.#makeRoomForAll(batch, from, now)) return Status.NoRoom;
     try {
       this.#reserveAll(batch, from);
@@ -91,7 +91,7 @@ export class Cache {
   }
 
   deleteAll(batch: Batch, from: number, now: Instant): Status {
-    if (this.#anyCounter(batch, from, now)) return Status.Conflict;
+    if (this.#anyWithoutValue(batch, from, now)) return Status.Conflict;
     let status = Status.Missing;
     for (let i = 0; i < batch.words[from + Field.Group]; i++) {
       if (!this.#find(batch, from + i * Field.Stride, i, now)) continue;
@@ -101,7 +101,7 @@ export class Cache {
     return status;
   }
 
-  /** The first half of `GetAll`: what the values take. */
+  /** Begins `GetAll` by adding up the sizes of its values. */
   measure(batch: Batch, from: number, now: Instant): number {
     let size = 0;
     for (let i = 0; i < batch.words[from + Field.Group]; i++) {
@@ -110,11 +110,11 @@ export class Cache {
     return size;
   }
 
-  /** The second half, which copies them to `batch.values` from `to` on. */
+  /** Finishes `GetAll` by copying its values to `batch.values` from `to` on. */
   copyAll(batch: Batch, from: number, to: number, now: Instant): void {
     const { words } = batch;
     for (let i = 0, at = from; i < words[from + Field.Group]; i++, at += Field.Stride) {
-      const found = this.#find(batch, at, i, now) && this.#record.kind === Kind.Buffer;
+      const found = this.#find(batch, at, i, now) && this.#record.traits.holdsValue;
       words[at + Field.ValueAt] = to;
       words[at + Field.ValueSize] = found ? this.#record.valueSize : 0;
       if (!found) continue;
@@ -125,11 +125,10 @@ export class Cache {
     }
   }
 
-  #anyCounter(batch: Batch, from: number, now: Instant): boolean {
+  #anyWithoutValue(batch: Batch, from: number, now: Instant): boolean {
     let any = false;
     for (let i = 0; i < batch.words[from + Field.Group]; i++) {
-      if (this.#lookUp(batch, from + i * Field.Stride, i, now) && this.#record.kind !== Kind.Buffer)
-        any = true;
+      if (this.#lookUp(batch, from + i * Field.Stride, i, now) && !this.#record.traits.holdsValue) any = true;
     }
     return any;
   }
@@ -141,10 +140,10 @@ export class Cache {
     let spared = 0;
     for (let i = 0, at = from; i < words[from + Field.Group]; i++, at += Field.Stride) {
       const keySize = words[at + Field.KeySize];
-      const oldCost = this.#find(batch, at, i, now) ? costOf(keySize, this.#record.valueSize) : 0;
-      if (oldCost > 0) this.#table.touch();
-      growth += Math.max(costOf(keySize, words[at + Field.ValueSize]) - oldCost, 0);
-      spared += oldCost;
+      const oldFootprint = this.#find(batch, at, i, now) ? footprintOf(keySize, this.#record.valueSize) : 0;
+      if (oldFootprint > 0) this.#table.touch();
+      growth += Math.max(footprintOf(keySize, words[at + Field.ValueSize]) - oldFootprint, 0);
+      spared += oldFootprint;
     }
     return this.#memory.makeRoom(growth, spared, now);
   }

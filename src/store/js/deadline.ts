@@ -4,12 +4,12 @@ import { getBigUint64, HIGH_WORD, putBigUint64, putUint64 } from './uint64.js';
 
 const SECOND = 1_000_000_000;
 
-/** By `Unit`. */
+/** The nanoseconds in each `Unit`, indexed by its number. */
 const NANOS_IN = [0, 1, 1e3, 1e6, SECOND, 60 * SECOND, 3600 * SECOND];
 
-/** 2^64 - 2 nanoseconds. */
-const LAST_SECONDS = 18_446_744_073;
-const LAST_NANOS = 709_551_614;
+/** Deadlines saturate at 2^64 - 2 nanoseconds. */
+const MAX_SECONDS = 18_446_744_073;
+const MAX_NANOS = 709_551_614;
 
 /** A 64-bit number whose high word is below this is exact in a double. */
 const EXACT_HIGH_WORD = 2 ** 21;
@@ -33,7 +33,7 @@ export class Deadline implements Instant {
     return this;
   }
 
-  /** The inverse of `putNanos`. */
+  /** Reads a deadline that `putNanos` stored. */
   setNanos(words: Int32Array, at: number): this {
     if ((words[at] & words[at + 1]) === -1) return this.set(Infinity, 0);
     return this.set(0, 0).move(1, words, at, Unit.Nanoseconds);
@@ -52,7 +52,7 @@ export class Deadline implements Instant {
     let seconds: number;
     let nanos = 0;
     if (unit >= Unit.Seconds) {
-      // Inexact only far past the point of saturation.
+      // The product is inexact only far past the point of saturation.
       seconds = amount * (unitNanos / SECOND);
     } else if (high < EXACT_HIGH_WORD) {
       const perSecond = SECOND / unitNanos;
@@ -70,8 +70,8 @@ export class Deadline implements Instant {
     nanos = (nanos - carry * SECOND) | 0;
 
     if (seconds < 0) return this.set(0, 0);
-    if (seconds > LAST_SECONDS || (seconds === LAST_SECONDS && nanos > LAST_NANOS)) {
-      return this.set(LAST_SECONDS, LAST_NANOS);
+    if (seconds > MAX_SECONDS || (seconds === MAX_SECONDS && nanos > MAX_NANOS)) {
+      return this.set(MAX_SECONDS, MAX_NANOS);
     }
     return this.set(seconds, nanos);
   }

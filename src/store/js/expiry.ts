@@ -4,7 +4,7 @@ import type { Segment } from './segment.js';
 
 /** One sweep starts on no further segment after looking at this many records. */
 const SWEEP_RECORDS = 6000;
-/** The records that a search for room looks at in vain, for each reading of the clock. */
+/** A search for room gives up after this many records in vain, until the clock moves. */
 const SEARCH_RECORDS = 40_000;
 
 interface Swept {

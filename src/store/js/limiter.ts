@@ -1,8 +1,9 @@
 import type { Instant } from '../../base/clock.js';
-import { Algorithm, type Batch, Field, MAX_RULES, Status, Unit } from '../batch.js';
+import { MAX_RULES } from '../../rules/bounds.js';
+import { implementationOf } from '../algorithms/implementations.js';
+import { type Batch, Field, Status, Unit } from '../batch.js';
 import { isZero, wellFormedRules } from '../rules.js';
-import { Kind } from '../store.js';
-import { costOf, minuteOf, Use } from './record.js';
+import { footprintOf, minuteOf, Use } from './record.js';
 import type { MemoryLimit } from './memory-limit.js';
 import type { Table } from './table.js';
 import { Figure, Verdict } from './verdict.js';
@@ -26,7 +27,7 @@ export class Limiter {
     this.#memory = memory;
   }
 
-  /** Writes the results but for the status. A RangeError means that there was no room, and nothing changed. */
+  /** Writes every result except the status. A RangeError means that there was no room, and nothing changed. */
   decide(batch: Batch, from: number, firstHash: number, now: Instant): Status {
     const { words, bytes } = batch;
     const { record } = this.#table;
@@ -35,22 +36,23 @@ export class Limiter {
 
     let allowed = true;
     let reachable = true;
-    let cost = 0;
+    let footprint = 0;
     for (let i = 0; i < count; i++) {
       const plan = this.#plans[i];
       const at = (plan.at = from + i * Field.Stride);
       plan.hash =
         i === 0 ? firstHash : this.#table.hash(bytes, words[at + Field.KeyAt], words[at + Field.KeySize]);
       plan.found = this.#find(batch, plan, now);
-      if (plan.found && record.kind !== kindOf(words, at)) return Status.Conflict;
+      const algorithm = implementationOf(words, at);
+      if (plan.found && record.kind !== algorithm.kind) return Status.Conflict;
       plan.creates = !plan.found && words[at + Field.Cost + 1] >= 0 && !isZero(words, at + Field.Cost);
-      if (plan.creates) cost += costOf(words[at + Field.KeySize], 0);
-      plan.weigh(words, at, plan.found ? record : undefined, now);
+      if (plan.creates) footprint += footprintOf(words[at + Field.KeySize], 0);
+      plan.weigh(algorithm, words, at, plan.found ? record : undefined, now);
       allowed &&= plan.allowed;
       reachable &&= plan.reachable;
     }
     if (allowed && !reachable) return Status.OutOfRange;
-    if (allowed && !this.#memory.makeRoom(cost, 0, now)) return Status.NoRoom;
+    if (allowed && !this.#memory.makeRoom(footprint, 0, now)) return Status.NoRoom;
     if (allowed) this.#charge(batch, count, now);
 
     const standing = allowed ? Figure.After : Figure.Before;
@@ -82,7 +84,7 @@ export class Limiter {
         const plan = this.#plans[i];
         if (!plan.creates) continue;
         if (count > 1) this.#find(batch, plan, now);
-        table.addCounter(kindOf(batch.words, plan.at));
+        table.addCounter(implementationOf(batch.words, plan.at).kind);
         table.record.unit = Unit.Milliseconds;
         this.#store(plan);
       }
@@ -101,8 +103,4 @@ export class Limiter {
   #find({ words, bytes }: Batch, { hash, at }: Plan, now: Instant): boolean {
     return this.#table.find(hash, bytes, words[at + Field.KeyAt], words[at + Field.KeySize], now);
   }
-}
-
-function kindOf(words: Int32Array, at: number): Kind {
-  return words[at + Field.Algorithm] === Algorithm.FixedWindow ? Kind.Counter : Kind.Bucket;
 }

@@ -2,7 +2,7 @@ import type { Instant } from '../../base/clock.js';
 import type { StoreOptions } from '../store.js';
 import type { Table } from './table.js';
 
-/** What a table does at its memory limit. */
+/** Keeps a table within its memory limit, by removing expired records and then evicting. */
 export class MemoryLimit {
   readonly #table: Table;
   readonly #maxMemory: number;
@@ -14,23 +14,26 @@ export class MemoryLimit {
     this.#evicts = evicts;
   }
 
-  fits(cost: number): boolean {
-    return cost <= 0 || this.#table.ledger.cost + cost <= this.#maxMemory;
+  fits(footprint: number): boolean {
+    return footprint <= 0 || this.#table.ledger.footprint + footprint <= this.#maxMemory;
   }
 
   /**
-   * Whether `cost` more fits, if need be once other records are removed, which moves the table's `record`.
-   * Eviction spares the buffers that were touched last, up to a cost of `spared`.
+   * Whether `footprint` more bytes fit, if need be once other records are removed, which moves the table's `record`.
+   * Eviction spares the buffers that were touched last, up to a footprint of `spared`.
    */
-  makeRoom(cost: number, spared: number, now: Instant): boolean {
-    if (cost > this.#maxMemory) return false;
+  makeRoom(footprint: number, spared: number, now: Instant): boolean {
+    if (footprint > this.#maxMemory) return false;
     const table = this.#table;
-    while (!this.fits(cost) && table.expiry.removeSome(now));
-    if (this.fits(cost)) return true;
+    while (!this.fits(footprint) && table.expiry.removeSome(now));
+    if (this.fits(footprint)) return true;
     // Nothing is evicted for what would not fit anyway.
-    if (!this.#evicts || table.ledger.cost - (table.ledger.bufferCost - spared) + cost > this.#maxMemory)
+    if (
+      !this.#evicts ||
+      table.ledger.footprint - (table.ledger.evictableFootprint - spared) + footprint > this.#maxMemory
+    )
       return false;
-    while (!this.fits(cost)) table.evictOldest(now);
+    while (!this.fits(footprint)) table.evictOldest(now);
     return true;
   }
 }

@@ -1,19 +1,11 @@
 import type { Instant } from '../../base/clock.js';
-import {
-  type Batch,
-  Field,
-  inGroup,
-  isUnit,
-  MAX_BUFFER_KEY_BYTES,
-  MAX_COUNTER_KEY_BYTES,
-  Op,
-  Status,
-} from '../batch.js';
+import { type Batch, Field, inGroup, isUnit, Op, Status } from '../batch.js';
+import { KINDS, maxKeyBytesOf, traitsOf } from '../kinds.js';
 import { Kind, type StoreOptions } from '../store.js';
 import { Cache } from './cache.js';
 import { Deadline } from './deadline.js';
 import { Limiter } from './limiter.js';
-import { costOf, minuteOf, type RecordView, Use } from './record.js';
+import { footprintOf, minuteOf, type RecordView, Use } from './record.js';
 import { MemoryLimit } from './memory-limit.js';
 import type { Table } from './table.js';
 import { HIGH_WORD, putUint64 } from './uint64.js';
@@ -34,11 +26,11 @@ export class Operations {
   readonly #limiter: Limiter;
   readonly #deadline = new Deadline();
   /** The words of the largest quota, unsigned. */
-  readonly #largestLow: number;
-  readonly #largestHigh: number;
-  /** One more than `AHEAD`: the last word takes the result of `Table.warm`. */
+  readonly #maxQuotaLow: number;
+  readonly #maxQuotaHigh: number;
+  /** The hashes of the next keys, and one more word that takes the result of `Table.warm`. */
   readonly #hashes = new Int32Array(AHEAD + 1);
-  /** Of the current operation's key. */
+  /** The hash of the current operation's key. */
   #hash = 0;
   #valuesEnd = 0;
 
@@ -49,11 +41,11 @@ export class Operations {
     this.#memory = new MemoryLimit(table, options);
     this.#cache = new Cache(table, this.#memory);
     this.#limiter = new Limiter(table, this.#memory);
-    this.#largestLow = Math.min(2 ** (8 * valueSize), HIGH_WORD) - 1;
-    this.#largestHigh = valueSize === 8 ? HIGH_WORD - 1 : 0;
+    this.#maxQuotaLow = Math.min(2 ** (8 * valueSize), HIGH_WORD) - 1;
+    this.#maxQuotaHigh = valueSize === 8 ? HIGH_WORD - 1 : 0;
   }
 
-  /** As `Store.run`. */
+  /** Keeps the contract of `Store.run`. */
   run(batch: Batch, from: number, now: Instant): number {
     const { words, end } = batch;
     this.#valuesEnd = 0;
@@ -120,7 +112,7 @@ export class Operations {
       case Op.Get:
         return this.#get(batch, at, first, now);
       case Op.Exists:
-        return this.#record.kind === Kind.Buffer ? Status.Ok : Status.Conflict;
+        return this.#record.traits.holdsValue ? Status.Ok : Status.Conflict;
       case Op.Stat:
         putStatistics(words, at + Field.ReadsPerMinute, this.#record, now);
         return Status.Ok;
@@ -164,9 +156,9 @@ export class Operations {
     const { words } = batch;
     const kind: Kind = words[at + Field.Kind];
     const deadline = this.#deadline.setNanos(words, at + Field.Deadline);
-    if (!isUnit(words[at + Field.Unit]) || kind < Kind.Counter || kind > Kind.Bucket)
-      return Status.OutOfRange;
-    if (deadline.seconds === Infinity && kind !== Kind.Buffer) return Status.OutOfRange;
+    const traits = traitsOf(kind);
+    if (!isUnit(words[at + Field.Unit]) || traits === undefined) return Status.OutOfRange;
+    if (deadline.seconds === Infinity && !traits.holdsValue) return Status.OutOfRange;
     return deadline.isAfter(now) ? this.#put(batch, at, kind, now) : Status.Missing;
   }
 
@@ -176,23 +168,23 @@ export class Operations {
     const table = this.#table;
     const record = this.#record;
     const keySize = words[at + Field.KeySize];
-    const isBuffer = kind === Kind.Buffer;
-    if (keySize > (isBuffer ? MAX_BUFFER_KEY_BYTES : MAX_COUNTER_KEY_BYTES)) return Status.OutOfRange;
-    const valueSize = isBuffer ? words[at + Field.ValueSize] : 0;
-    const cost = costOf(keySize, valueSize);
+    const { holdsValue } = KINDS[kind];
+    if (keySize > maxKeyBytesOf(kind)) return Status.OutOfRange;
+    const valueSize = holdsValue ? words[at + Field.ValueSize] : 0;
+    const footprint = footprintOf(keySize, valueSize);
     if (this.#find(batch, at, now)) {
-      if (words[at + Field.Op] !== Op.Set || record.kind !== Kind.Buffer) return Status.Conflict;
-      const oldCost = costOf(keySize, record.valueSize);
+      if (words[at + Field.Op] !== Op.Set || !record.traits.holdsValue) return Status.Conflict;
+      const oldFootprint = footprintOf(keySize, record.valueSize);
       table.touch();
-      if (!this.#memory.fits(cost - oldCost)) {
-        if (!this.#memory.makeRoom(cost - oldCost, oldCost, now)) return Status.NoRoom;
+      if (!this.#memory.fits(footprint - oldFootprint)) {
+        if (!this.#memory.makeRoom(footprint - oldFootprint, oldFootprint, now)) return Status.NoRoom;
         this.#find(batch, at, now);
       }
       table.replaceValue(bytes, words[at + Field.ValueAt], valueSize);
       record.count(Use.Write, minuteOf(now));
-    } else if (!this.#memory.makeRoom(cost, 0, now)) {
+    } else if (!this.#memory.makeRoom(footprint, 0, now)) {
       return Status.NoRoom;
-    } else if (isBuffer) {
+    } else if (holdsValue) {
       table.addBuffer(bytes, words[at + Field.ValueAt], valueSize);
     } else {
       table.addCounter(kind);
@@ -205,14 +197,14 @@ export class Operations {
 
   #query(words: Int32Array, at: number, now: Instant): Status {
     const record = this.#record;
-    if (record.kind !== Kind.Counter) return Status.Conflict;
+    if (!record.traits.holdsQuota) return Status.Conflict;
     words[at + Field.Amount] = record.amountLow;
     words[at + Field.Amount + 1] = record.amountHigh;
     return this.#finishRead(words, at, now);
   }
 
   #get(batch: Batch, at: number, first: boolean, now: Instant): Outcome {
-    if (this.#record.kind !== Kind.Buffer) return Status.Conflict;
+    if (!this.#record.traits.holdsValue) return Status.Conflict;
     const size = this.#record.valueSize;
     if (!this.#valuesFit(batch, size, first)) return PUT_OFF;
     this.#table.copyValue(batch.values, this.#valuesEnd);
@@ -233,7 +225,7 @@ export class Operations {
 
   #changeQuota(op: Op, words: Int32Array, at: number, now: Instant): Status {
     const record = this.#record;
-    if (record.kind !== Kind.Counter) return Status.Conflict;
+    if (!record.traits.holdsQuota) return Status.Conflict;
     // Each half is worked out in a double, where it can pass 32 bits or go below zero.
     let low = words[at + Field.Amount] >>> 0;
     let high = words[at + Field.Amount + 1] >>> 0;
@@ -244,7 +236,7 @@ export class Operations {
     } else if (op === Op.IncreaseQuota) {
       low += record.amountLow >>> 0;
       high += (record.amountHigh >>> 0) + (low >= HIGH_WORD ? 1 : 0);
-      if (high > this.#largestHigh || low >>> 0 > this.#largestLow) return Status.OutOfRange;
+      if (high > this.#maxQuotaHigh || low >>> 0 > this.#maxQuotaLow) return Status.OutOfRange;
     }
     record.setAmount(low | 0, high | 0);
     record.count(Use.Write, minuteOf(now));
@@ -253,12 +245,12 @@ export class Operations {
 
   #changeTtl(op: Op, words: Int32Array, at: number, now: Instant): Status {
     const record = this.#record;
-    if (record.kind === Kind.Bucket) return Status.Conflict;
+    if (!record.traits.ttlEditable) return Status.Conflict;
     const deadline =
       op === Op.PatchTtl ? this.#deadline.set(now.seconds, now.nanos) : record.readDeadline(this.#deadline);
     deadline.move(op === Op.DecreaseTtl ? -1 : 1, words, at + Field.Amount, record.unit);
     this.#table.setDeadline(deadline);
-    if (record.kind === Kind.Buffer) this.#table.touch();
+    if (record.traits.evictable) this.#table.touch();
     record.count(Use.Write, minuteOf(now));
     return Status.Ok;
   }

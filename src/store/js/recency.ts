@@ -27,7 +27,7 @@ export class Recency {
     return this.#get(link, Word.Hash);
   }
 
-  /** Makes sure that so many calls of `add` need no memory. */
+  /** Makes sure that `links` calls of `add` need no memory. */
   reserve(links: number): void {
     while (this.#chunks.length <= (this.#issued + links) >>> CHUNK_BITS) {
       this.#chunks.push(new Int32Array(Word.Stride << CHUNK_BITS));

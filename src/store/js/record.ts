@@ -1,6 +1,7 @@
 import type { Instant } from '../../base/clock.js';
 import type { Unit } from '../batch.js';
-import { Kind } from '../store.js';
+import { KINDS, type KindTraits, kindsWhere } from '../kinds.js';
+import type { Kind } from '../store.js';
 import { type Deadline, roughly } from './deadline.js';
 
 /** Byte offsets in a record. The key follows the header, and a small value follows the key. */
@@ -8,11 +9,11 @@ const enum Header {
   Hash = 0,
   /** The whole record's size, padding included. */
   Size = 4,
-  /** A double. */
+  /** The seconds are a double. */
   DeadlineSeconds = 8,
   DeadlineNanos = 16,
   KeySize = 20,
-  /** 0 once the record is removed. */
+  /** The kind is 0 once the record is removed. */
   Kind = 22,
   Unit = 23,
   /** A counter's quota. A buffer has its value's size here, then the handle of a large value. */
@@ -29,7 +30,7 @@ const enum Header {
 
 /** Byte offsets in the statistics of one kind of use. */
 const enum Count {
-  /** A double. */
+  /** The total is a double. */
   Total = 0,
   InMinute = 8,
   InMinuteBefore = 12,
@@ -47,14 +48,17 @@ export function recordSize(keySize: number, valueSize: number): number {
   return (Header.Key + keySize + (valueSize > MAX_INLINE_VALUE_BYTES ? 0 : valueSize) + 3) & ~3;
 }
 
-/** What a record counts against the memory limit. Its index and its heap's spare room take as much as it does. */
-export function costOf(keySize: number, valueSize: number): number {
+/** The bytes that a record counts against the memory limit. Its index and its heap's slack double its size. */
+export function footprintOf(keySize: number, valueSize: number): number {
   return 2 * recordSize(keySize, valueSize) + (valueSize > MAX_INLINE_VALUE_BYTES ? valueSize : 0);
 }
 
 export function minuteOf(now: Instant): number {
   return (now.seconds / 60) | 0;
 }
+
+/** A bit for each kind that holds a value. A write asks several times, and this is faster than `KINDS`. */
+const VALUE_KINDS = kindsWhere((kind) => kind.holdsValue).reduce((bits, kind) => bits | (1 << kind), 0);
 
 export const NO_HEAP = new DataView(new ArrayBuffer(0));
 
@@ -107,6 +111,11 @@ export class RecordView {
     return this.#heap.getUint8(this.#at + Header.Kind);
   }
 
+  /** A removed record has no traits. */
+  get traits(): KindTraits {
+    return KINDS[this.kind];
+  }
+
   get removed(): boolean {
     return this.#heap.getUint8(this.#at + Header.Kind) === 0;
   }
@@ -147,7 +156,7 @@ export class RecordView {
     return true;
   }
 
-  /** Signed, like the words of a batch. */
+  /** Both halves of the amount are signed, like the words of a batch. */
   get amountLow(): number {
     return this.#heap.getInt32(this.#at + Header.AmountLow, true);
   }
@@ -167,7 +176,7 @@ export class RecordView {
   }
 
   get valueSize(): number {
-    return this.kind === Kind.Buffer ? this.amountLow : 0;
+    return (VALUE_KINDS >> this.kind) & 1 ? this.amountLow : 0;
   }
 
   get #deadlineSeconds(): number {
@@ -186,7 +195,7 @@ export class RecordView {
     return into.set(this.#deadlineSeconds, this.#deadlineNanos);
   }
 
-  /** For `Table.setDeadline`, which also tells the sweep. */
+  /** Only `Table.setDeadline` calls this, because the sweep must be told too. */
   writeDeadline(deadline: Instant): void {
     this.#heap.setFloat64(this.#at + Header.DeadlineSeconds, deadline.seconds, true);
     this.#heap.setInt32(this.#at + Header.DeadlineNanos, deadline.nanos, true);

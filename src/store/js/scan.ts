@@ -1,5 +1,5 @@
 import type { Instant } from '../../base/clock.js';
-import { Kind, partsFor, Row, type Scan } from '../store.js';
+import { partsFor, Row, type Scan } from '../store.js';
 import { copyBytes } from './copy.js';
 import { Deadline } from './deadline.js';
 import { putStatistics } from './operations.js';
@@ -47,7 +47,7 @@ export class TableScan implements Scan {
     const words = this.#words;
     record.readDeadline(this.#deadline).putNanos(words, Row.Deadline / 4);
     words[Row.Amount / 4] = record.amountLow;
-    words[Row.Amount / 4 + 1] = record.kind === Kind.Buffer ? 0 : record.amountHigh;
+    words[Row.Amount / 4 + 1] = record.traits.holdsValue ? 0 : record.amountHigh;
     putStatistics(words, Row.ReadsPerMinute / 4, record, now);
     for (let i = 0; i < words.length; i++) rows.writeInt32LE(words[i], at + 4 * i);
     rows.writeUInt16LE(record.keySize, at + Row.KeySize);

@@ -5,7 +5,7 @@ import { NOWHERE, Slots } from './slots.js';
 const SMALL_HEAP = 1024;
 
 /** A heap that is fuller than this after compaction grows, or it would soon be compacted again. */
-const FULLEST_HEAP = 0.85;
+const MAX_HEAP_LOAD = 0.85;
 
 /** Every record is longer than this. */
 const CACHE_LINE = 64;
@@ -56,7 +56,7 @@ export class Segment {
     }
   }
 
-  /** The record must be there. */
+  /** Finds the record that has this link in the order of eviction. It must exist. */
   findLinked(view: RecordView, hash: number, link: number): void {
     const { slots } = this;
     let slot = slots.home(hash);
@@ -80,18 +80,18 @@ export class Segment {
     return this.end + size <= this.bytes.length && this.records + records <= this.slots.capacity * this.#load;
   }
 
-  /** Makes room for so many more records, of `size` bytes in all. */
+  /** Makes room for `records` more records, of `size` bytes in all. */
   reserve(view: RecordView, size: number, records: number): void {
     if (this.end + size > this.bytes.length) {
       this.#compact(view);
       const needed = this.end + size;
-      if (needed > this.bytes.length * FULLEST_HEAP) this.#resizeHeap(needed);
+      if (needed > this.bytes.length * MAX_HEAP_LOAD) this.#resizeHeap(needed);
     }
     const capacity = Slots.capacityFor(this.records + records, this.#load);
     if (capacity > this.slots.capacity) this.#resizeSlots(capacity);
   }
 
-  /** There must be room. The caller writes the record. */
+  /** The segment must have room. The caller writes the record. */
   add(view: RecordView, hash: number, size: number): void {
     view.moveTo(this.heap, this.end);
     this.slots.add(hash, this.end);

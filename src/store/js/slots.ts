@@ -52,7 +52,7 @@ export class Slots {
     this.#put(slot, hash, record);
   }
 
-  /** The entry must be there. */
+  /** The index must hold the entry that is removed. */
   remove(hash: number, record: number): void {
     let hole = this.home(hash);
     while (this.recordAt(hole) !== record) hole = this.after(hole);

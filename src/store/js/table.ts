@@ -44,8 +44,8 @@ export class Table {
   }
 
   get totals(): Totals {
-    const { counters, buffers, bufferBytes, cost, expired, evicted } = this.ledger;
-    const memoryBytes = Math.max(cost, this.#segmentBytes + this.#largeValues.memoryBytes);
+    const { counters, buffers, bufferBytes, footprint, expired, evicted } = this.ledger;
+    const memoryBytes = Math.max(footprint, this.#segmentBytes + this.#largeValues.memoryBytes);
     return { counters, buffers, bufferBytes, memoryBytes, expired, evicted };
   }
 
@@ -108,7 +108,7 @@ export class Table {
     this.#putValue(value, at, size, large);
   }
 
-  /** Changes nothing else in the buffer's record. */
+  /** Replaces a buffer's value, and changes nothing else in its record. */
   replaceValue(
     value: Buffer,
     at: number,
@@ -209,7 +209,7 @@ export class Table {
     this.#sweepIfOversized(segment);
   }
 
-  /** Makes sure that a segment takes so many more buffers, of `size` bytes in all, among `total` in all segments. */
+  /** Makes sure that a segment has room for `buffers` more of `size` bytes in all, and the table for `total` more. */
   reserve(index: number, size: number, buffers: number, total: number): void {
     this.#recency?.reserve(total);
     this.#segmentWithRoom(index, size, buffers);
@@ -236,7 +236,7 @@ export class Table {
     this.ledger.enter(this.record, 1);
   }
 
-  /** Also strikes the record out of the ledger. */
+  /** Frees the record's value, and strikes the record out of the ledger. */
   #dropValue(): void {
     if (this.record.valueSize > MAX_INLINE_VALUE_BYTES) this.#largeValues.remove(this.record.amountHigh);
     this.ledger.enter(this.record, -1);

@@ -4,12 +4,12 @@ export const HIGH_WORD = 2 ** 32;
 /** Stores a whole number below 2^53 as two words, the low one first. */
 export function putUint64(words: Int32Array, at: number, value: number): void {
   words[at] = value;
-  words[at + 1] = value / HIGH_WORD;
+  words[at + 1] = value / 2 ** 32;
 }
 
-/** Rounds above 2^53. */
+/** The result is rounded above 2^53. */
 export function getUint64(words: Int32Array, at: number): number {
-  return (words[at + 1] >>> 0) * HIGH_WORD + (words[at] >>> 0);
+  return (words[at + 1] >>> 0) * 2 ** 32 + (words[at] >>> 0);
 }
 
 export function getBigUint64(words: Int32Array, at: number): bigint {

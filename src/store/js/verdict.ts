@@ -1,5 +1,7 @@
 import { type Instant, nanosOf } from '../../base/clock.js';
-import { Algorithm, Field, MAX_WINDOW_MS } from '../batch.js';
+import type { Implementation } from '../algorithms/implementations.js';
+import { Double, Nanos, type Weighing } from '../algorithms/weighing.js';
+import { Field } from '../batch.js';
 import { Deadline } from './deadline.js';
 import type { RecordView } from './record.js';
 import { getBigUint64, getUint64, putBigUint64, putUint64 } from './uint64.js';
@@ -13,23 +15,27 @@ export const enum Figure {
   End = 12,
 }
 
-/** Up to here doubles add, multiply and divide with a rounded quotient exactly. */
-const EXACT = 2 ** 52;
 const SECOND = 1e9;
-const MS = 1e6;
-const LATEST = 2n ** 64n - 2n;
+const MAX_DEADLINE = 2n ** 64n - 2n;
 
-const least = (a: bigint, b: bigint): bigint => (a < b ? a : b);
-const divideUp = (a: bigint, b: bigint): bigint => (a + b - 1n) / b;
-const wholeMs = (nanos: bigint): bigint => divideUp(nanos, BigInt(MS));
+/** V8 updates these fields in place, but would box each double if a weighing in BigInts shared the class. */
+class Doubles implements Weighing<number> {
+  limit = NaN;
+  window = NaN;
+  burst = NaN;
+  cost = NaN;
+  amount = NaN;
+  span = NaN;
+  remaining = NaN;
+  resetMs = NaN;
+  remainingAfter = NaN;
+  resetAfterMs = NaN;
+  retryMs = NaN;
+}
 
-/**
- * What one rule makes of its cost. `After`, `Amount` and `deadline` are what charging it would leave.
- *
- * A bucket's debt is the time until it is full, in units of 1/limit of a nanosecond. In those a token is the
- * window's nanoseconds, a whole number, so nothing is ever rounded away. Each algorithm is here twice: in
- * doubles, which allocate nothing, and in BigInt for the numbers that doubles cannot hold.
- */
+const doubles = new Doubles();
+
+/** What one rule makes of its cost. `After`, `Amount` and `deadline` are what charging it would leave. */
 export class Verdict {
   readonly words: Int32Array = new Int32Array(Figure.End);
   readonly deadline: Deadline = new Deadline();
@@ -38,104 +44,77 @@ export class Verdict {
   reachable = true;
 
   /** `record` is live and of the rule's kind. */
-  weigh(rule: Int32Array, at: number, record: RecordView | undefined, now: Instant): void {
-    this.reachable = true;
+  weigh(
+    algorithm: Implementation,
+    rules: Int32Array,
+    at: number,
+    record: RecordView | undefined,
+    now: Instant,
+  ): void {
     const { deadline } = this;
     if (record) record.readDeadline(deadline);
     else deadline.set(now.seconds, now.nanos);
     this.words[Figure.Amount] = record?.amountLow ?? 0;
     this.words[Figure.Amount + 1] = record?.amountHigh ?? 0;
-    if (!this.#inDoubles(rule, at, now)) this.#inBigInts(rule, at, now);
+    if (!this.#inDoubles(algorithm, rules, at, now)) this.#inBigInts(algorithm, rules, at, now);
   }
 
-  #inDoubles(rule: Int32Array, at: number, now: Instant): boolean {
+  #inDoubles(algorithm: Implementation, rules: Int32Array, at: number, now: Instant): boolean {
     const { words, deadline } = this;
-    const limit = getUint64(rule, at + Field.Limit);
-    const window = getUint64(rule, at + Field.Window) * MS;
-    const cost = rule[at + Field.Cost + 1] * 2 ** 32 + (rule[at + Field.Cost] >>> 0);
-    const amount = getUint64(words, Figure.Amount);
-    let span = (deadline.seconds - now.seconds) * SECOND + deadline.nanos - now.nanos;
-    if (limit > EXACT || window > EXACT || span > EXACT) return false;
+    const rule = doubles;
+    rule.limit = getUint64(rules, at + Field.Limit);
+    rule.window = getUint64(rules, at + Field.Window) * Nanos.PerMs;
+    rule.burst = getUint64(rules, at + Field.Burst) || rule.limit;
+    rule.cost = rules[at + Field.Cost + 1] * 2 ** 32 + (rules[at + Field.Cost] >>> 0);
+    rule.amount = getUint64(words, Figure.Amount);
+    rule.span = (deadline.seconds - now.seconds) * SECOND + deadline.nanos - now.nanos;
+    rule.retryMs = 0;
+    if (rule.limit > Double.MaxExact || rule.window > Double.MaxExact || rule.span > Double.MaxExact)
+      return false;
+    if (!algorithm.weigh(rule)) return false;
 
-    let retry = 0;
-    if (rule[at + Field.Algorithm] === Algorithm.FixedWindow) {
-      const left = span > 0 ? Math.min(amount, limit) : limit;
-      const after = Math.min(left - cost, limit);
-      span ||= window;
-      const endMs = Math.ceil(span / MS);
-      this.#put(Figure.Before, left, left === limit ? 0 : endMs);
-      this.#put(Figure.After, after, after === limit ? 0 : endMs);
-      putUint64(words, Figure.Amount, after);
-      if (after < 0) retry = cost > limit ? -1 : endMs;
-    } else {
-      const burst = getUint64(rule, at + Field.Burst) || limit;
-      if (burst * window > EXACT || span * limit > EXACT) return false;
-      const debt = span * limit - Math.min(amount, limit - 1);
-      const left = Math.max(burst - Math.ceil(debt / window), 0);
-      this.#put(Figure.Before, left, Math.ceil(span / MS));
-      if (cost > left) {
-        retry = cost > burst ? -1 : Math.ceil(Math.ceil((debt - (burst - cost) * window) / limit) / MS);
-      } else {
-        const owed = Math.max(debt + cost * window, 0);
-        span = Math.ceil(owed / limit);
-        this.#put(Figure.After, Math.max(burst - Math.ceil(owed / window), 0), Math.ceil(span / MS));
-        putUint64(words, Figure.Amount, span * limit - owed);
-      }
-    }
-    this.allowed = retry === 0;
-    if (retry < 0) words.fill(-1, Figure.Retry, Figure.Retry + 2);
-    else putUint64(words, Figure.Retry, retry);
-    const seconds = Math.floor((now.nanos + span) / SECOND);
-    deadline.set(now.seconds + seconds, (now.nanos + span - seconds * SECOND) | 0);
+    this.allowed = rule.retryMs === 0;
+    this.reachable = true;
+    putUint64(words, Figure.Before, rule.remaining);
+    putUint64(words, Figure.Before + 2, rule.resetMs);
+    putUint64(words, Figure.After, rule.remainingAfter);
+    putUint64(words, Figure.After + 2, rule.resetAfterMs);
+    putUint64(words, Figure.Amount, rule.amount);
+    if (rule.retryMs < 0) words.fill(-1, Figure.Retry, Figure.Retry + 2);
+    else putUint64(words, Figure.Retry, rule.retryMs);
+    const seconds = Math.floor((now.nanos + rule.span) / SECOND);
+    deadline.set(now.seconds + seconds, (now.nanos + rule.span - seconds * SECOND) | 0);
     return true;
   }
 
-  #inBigInts(rule: Int32Array, at: number, now: Instant): void {
+  #inBigInts(algorithm: Implementation, rules: Int32Array, at: number, now: Instant): void {
     const { words } = this;
-    const limit = getBigUint64(rule, at + Field.Limit);
-    const windowMs = getBigUint64(rule, at + Field.Window);
-    const cost = BigInt.asIntN(64, getBigUint64(rule, at + Field.Cost));
-    const amount = getBigUint64(words, Figure.Amount);
     const start = nanosOf(now);
-    let span = nanosOf(this.deadline) - start;
+    const limit = getBigUint64(rules, at + Field.Limit);
+    const rule: Weighing<bigint> = {
+      limit,
+      window: getBigUint64(rules, at + Field.Window) * BigInt(Nanos.PerMs),
+      burst: getBigUint64(rules, at + Field.Burst) || limit,
+      cost: BigInt.asIntN(64, getBigUint64(rules, at + Field.Cost)),
+      amount: getBigUint64(words, Figure.Amount),
+      span: nanosOf(this.deadline) - start,
+      remaining: 0n,
+      resetMs: 0n,
+      remainingAfter: 0n,
+      resetAfterMs: 0n,
+      retryMs: 0n,
+    };
+    algorithm.weighBig(rule, MAX_DEADLINE - start);
 
-    let retry = 0n;
-    if (rule[at + Field.Algorithm] === Algorithm.FixedWindow) {
-      const left = span > 0n ? least(amount, limit) : limit;
-      const after = least(left - cost, limit);
-      span ||= least(windowMs * BigInt(MS), LATEST - start);
-      this.#putBig(Figure.Before, left, left === limit ? 0n : wholeMs(span));
-      this.#putBig(Figure.After, after, after === limit ? 0n : wholeMs(span));
-      putBigUint64(words, Figure.Amount, after);
-      if (after < 0n) retry = cost > limit ? -1n : wholeMs(span);
-    } else {
-      const burst = getBigUint64(rule, at + Field.Burst) || limit;
-      const token = least(windowMs, BigInt(MAX_WINDOW_MS)) * BigInt(MS);
-      const remaining = (owed: bigint): bigint => burst - least(divideUp(owed, token), burst);
-      const debt = span * limit - least(amount, limit - 1n);
-      this.#putBig(Figure.Before, remaining(debt), wholeMs(span));
-      if (cost > remaining(debt)) {
-        retry = cost > burst ? -1n : wholeMs(divideUp(debt - (burst - cost) * token, limit));
-      } else {
-        const owed = debt - least(-cost * token, debt);
-        span = divideUp(owed, limit);
-        this.reachable = start + span <= LATEST;
-        this.#putBig(Figure.After, remaining(owed), wholeMs(span));
-        putBigUint64(words, Figure.Amount, span * limit - owed);
-      }
-    }
-    this.allowed = retry === 0n;
-    putBigUint64(words, Figure.Retry, retry);
-    this.deadline.set(Number((start + span) / BigInt(SECOND)), Number((start + span) % BigInt(SECOND)));
-  }
-
-  #put(standing: Figure, remaining: number, resetMs: number): void {
-    putUint64(this.words, standing, remaining);
-    putUint64(this.words, standing + 2, resetMs);
-  }
-
-  #putBig(standing: Figure, remaining: bigint, resetMs: bigint): void {
-    putBigUint64(this.words, standing, remaining);
-    putBigUint64(this.words, standing + 2, resetMs);
+    const end = start + rule.span;
+    this.allowed = rule.retryMs === 0n;
+    this.reachable = end <= MAX_DEADLINE;
+    putBigUint64(words, Figure.Before, rule.remaining);
+    putBigUint64(words, Figure.Before + 2, rule.resetMs);
+    putBigUint64(words, Figure.After, rule.remainingAfter);
+    putBigUint64(words, Figure.After + 2, rule.resetAfterMs);
+    putBigUint64(words, Figure.Amount, rule.amount);
+    putBigUint64(words, Figure.Retry, rule.retryMs);
+    this.deadline.set(Number(end / BigInt(SECOND)), Number(end % BigInt(SECOND)));
   }
 }

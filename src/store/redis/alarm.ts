@@ -1,4 +1,4 @@
-/** Returns what cancels it. It rings only once waiting sockets are read, lest this process's own stall count as Redis's. */
+/** Returns a canceller. The alarm rings after waiting sockets are read, so our own stall is not blamed on Redis. */
 export function setAlarm(ms: number, ring: () => void): () => void {
   let immediate: NodeJS.Immediate | undefined;
   const timer = setTimeout(() => (immediate = setImmediate(ring)), ms);

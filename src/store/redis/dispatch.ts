@@ -9,9 +9,9 @@ import { parseRedirect } from './topology.js';
 export class Call {
   reply: unknown = undefined;
   error: StoreUnavailable | undefined = undefined;
-  /** Where it was last sent. */
+  /** The link on which the call was last sent. */
   link: Link | undefined = undefined;
-  /** Where an ASK sends it next. */
+  /** The link to which an ASK redirect sends the call next. */
   asked: Link | undefined = undefined;
   readonly slot: number;
   readonly keys: readonly Buffer[];
@@ -58,7 +58,7 @@ function send(shards: Shards, call: Call): Promise<void> {
   const link = (call.link = call.asked ?? shards.ownerOf(call.slot));
   call.reply = call.error = undefined;
   if (!link?.ready) {
-    call.error = link?.away ?? NO_OWNER;
+    call.error = link?.unavailable ?? NO_OWNER;
     return Promise.resolve();
   }
   if (call.asked) void link.send('asking', [], () => {});

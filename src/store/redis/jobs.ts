@@ -1,15 +1,8 @@
 import type { Instant } from '../../base/clock.js';
-import {
-  type Batch,
-  Field,
-  inGroup,
-  isUnit,
-  MAX_BUFFER_KEY_BYTES,
-  MAX_COUNTER_KEY_BYTES,
-  Op,
-  Status,
-} from '../batch.js';
+import { type Batch, Field, inGroup, isUnit, Op, Status } from '../batch.js';
+import { maxKeyBytesOf } from '../kinds.js';
 import { wellFormedRules } from '../rules.js';
+import { Kind } from '../store.js';
 import { Call } from './dispatch.js';
 import { APPLY } from './lua/library.js';
 import { encodeRequest, Request } from './request.js';
@@ -32,7 +25,7 @@ export interface Job {
   readonly op: Op;
   readonly from: number;
   readonly to: number;
-  /** What its values may take, if it reads any. */
+  /** The bytes that the job's values may take, if it reads any. */
   readonly maxBytes: number | undefined;
   readonly parts: Part[];
   status: Status | undefined;
@@ -50,7 +43,7 @@ export interface Keyspace {
 const UNASKED_BYTES = 16 * 1024;
 const ANY_SIZE = 2 ** 31 - 1;
 
-/** Copies all that it needs from the batch's bytes. */
+/** Splits a batch into jobs, which keep copies of all that they need from its bytes. */
 export function jobsOf(batch: Batch, start: number, keyspace: Keyspace, time: Instant | undefined): Job[] {
   const { words } = batch;
   const jobs: Job[] = [];
@@ -75,7 +68,7 @@ function wellFormed(batch: Batch, { op, from, to }: Job): boolean {
     if (!isUnit(words[from + Field.Unit])) return false;
   } else if (op !== Op.Count && op !== Op.SetAll) return true;
   for (let at = from; at < to; at += Field.Stride) {
-    if (words[at + Field.KeySize] > (op === Op.Insert ? MAX_COUNTER_KEY_BYTES : MAX_BUFFER_KEY_BYTES))
+    if (words[at + Field.KeySize] > maxKeyBytesOf(op === Op.Insert ? Kind.Counter : Kind.Buffer))
       return false;
   }
   return true;

@@ -1,6 +1,7 @@
 import type { Instant } from '../../base/clock.js';
 import { MAX_BUFFER_KEY_BYTES } from '../batch.js';
-import { KEYS_PER_PART, Kind, type Scan, StoreUnavailable, type Totals } from '../store.js';
+import { traitsOf } from '../kinds.js';
+import { KEYS_PER_PART, type Scan, StoreUnavailable, type Totals } from '../store.js';
 import { within } from './alarm.js';
 import { Call, dispatch } from './dispatch.js';
 import { Head, isLive, rowOf } from './head.js';
@@ -9,14 +10,14 @@ import type { Link } from './link.js';
 import { SeenKeys } from './seen-keys.js';
 
 interface Found {
-  /** Without the prefix. */
+  /** The key is given without the store's prefix. */
   readonly key: Buffer;
   readonly head: Buffer;
 }
 
 const KEYS_PER_STEP = 512;
 const STEPS_PER_PART = KEYS_PER_PART / KEYS_PER_STEP;
-/** Shared between the masters. One that has more keys than its share is judged by so many. */
+/** The masters share this sample of keys. The totals of one with more keys than its share are estimated. */
 const SAMPLE = 2048;
 const MIN_SHARE = 64;
 
@@ -74,14 +75,14 @@ export class KeyspaceScanner {
   #masters(): Link[] {
     const { masters, reachable } = this.#keyspace.shards;
     if (!reachable)
-      throw masters.find((link) => !link.ready)?.away ?? new StoreUnavailable('the cluster is down');
+      throw masters.find((link) => !link.ready)?.unavailable ?? new StoreUnavailable('the cluster is down');
     return [...masters];
   }
 
   async #count(): Promise<Totals> {
     const masters = this.#masters();
-    const most = Math.max(Math.ceil(SAMPLE / masters.length), MIN_SHARE);
-    const shares = await Promise.all(masters.map((link) => this.#countOn(link, most)));
+    const maxKeys = Math.max(Math.ceil(SAMPLE / masters.length), MIN_SHARE);
+    const shares = await Promise.all(masters.map((link) => this.#countOn(link, maxKeys)));
     const sum = (name: keyof Totals): number =>
       Math.round(shares.reduce((total, share) => total + share[name], 0));
     return {
@@ -94,18 +95,18 @@ export class KeyspaceScanner {
     };
   }
 
-  async #countOn(link: Link, most: number): Promise<Totals> {
+  async #countOn(link: Link, maxKeys: number): Promise<Totals> {
     const [size, info] = await Promise.all([link.call('dbsize'), link.call('info', 'memory', 'stats')]);
     const sample = new Map<string, Buffer>();
     let cursor = '0';
     do {
-      const step = await scanStep(link, cursor, Math.min(most, KEYS_PER_STEP));
+      const step = await scanStep(link, cursor, Math.min(maxKeys, KEYS_PER_STEP));
       for (const key of step.keys) sample.set(key.toString('latin1'), key);
       cursor = step.cursor;
-    } while (cursor !== '0' && sample.size <= most);
+    } while (cursor !== '0' && sample.size <= maxKeys);
     const scale = cursor === '0' ? 1 : (size as number) / sample.size;
     const [, found] = await this.#read(link, [...sample.values()]);
-    const buffers = found.filter(({ head }) => head[Head.Kind] === Kind.Buffer);
+    const buffers = found.filter(({ head }) => traitsOf(head[Head.Kind])?.holdsValue);
     const figure = (name: string): number => Number(infoField(info, name) ?? 0);
     return {
       counters: scale * (found.length - buffers.length),
@@ -117,7 +118,7 @@ export class KeyspaceScanner {
     };
   }
 
-  /** The live records among some keys, and the time by which they are. */
+  /** Returns the time by Redis's clock, and those of the keys' records that are live at that time. */
   async #read(link: Link, keys: readonly Buffer[]): Promise<[Instant, Found[]]> {
     const { shards, prefix } = this.#keyspace;
     const calls = keys

@@ -13,16 +13,16 @@ export type Argument = Buffer | string;
 export interface Dial {
   readonly url: RedisUrl;
   readonly timeoutMs: number;
-  /** Throttled. */
+  /** The logger is throttled, so an outage cannot flood it. */
   readonly log: Logger;
 }
 
 /** What a link is for. */
 export interface Duty {
-  /** Rejects unless the server is fit for it. */
+  /** Rejects unless the server is fit for this duty. */
   probe(link: Link): Promise<unknown>;
   onMessage?(link: Link, channel: Buffer, message: Buffer): void;
-  /** A slot has taken some of its subscriptions elsewhere. */
+  /** Called when a slot has moved, and taken some of the link's subscriptions with it. */
   onMoved?(): void;
 }
 
@@ -53,8 +53,8 @@ export class Link {
   ready = false;
   /** Goes up whenever the server may have forgotten this link's subscriptions. */
   epoch = 0;
-  /** Why it is not ready. */
-  away: StoreUnavailable;
+  /** The error that calls get while the link is not ready. */
+  unavailable: StoreUnavailable;
   readonly #dial: Dial;
   readonly #duty: Duty;
   #redis: Redis | undefined;
@@ -62,20 +62,20 @@ export class Link {
   /** The last of the commands that wait to leave in one write. */
   #corked: Promise<unknown> | undefined;
   /** Writes that have not had all their replies. */
-  #owed = 0;
+  #writesInFlight = 0;
   #closed = false;
 
   constructor(endpoint: Endpoint, dial: Dial, duty: Duty) {
     this.endpoint = endpoint;
     this.address = formatAddress(endpoint.host, endpoint.port);
-    this.away = new StoreUnavailable(`${this.address}: not connected yet`);
+    this.unavailable = new StoreUnavailable(`${this.address}: not connected yet`);
     this.#dial = dial;
     this.#duty = duty;
   }
 
-  /** Whether it is connecting, or is owed a reply. */
+  /** Whether the link is connecting, or has a command in flight. */
   get inUse(): boolean {
-    return this.#checking !== undefined || this.#owed > 0;
+    return this.#checking !== undefined || this.#writesInFlight > 0;
   }
 
   /** Connects if it has to, and probes. `ready` then says how that went. */
@@ -83,7 +83,7 @@ export class Link {
     return (this.#checking ??= this.#check().finally(() => (this.#checking = undefined)));
   }
 
-  /** Rejects with `StoreUnavailable`. */
+  /** Sends one command. Any failure rejects with `StoreUnavailable`. */
   call(name: string, ...rest: Argument[]): Promise<unknown> {
     return new Promise((resolve, reject) => {
       void this.send(name, rest, (error, reply) => (error ? reject(error) : resolve(reply)));
@@ -96,11 +96,12 @@ export class Link {
     done: (error: StoreUnavailable | undefined, reply?: unknown) => void,
   ): Promise<void> {
     const redis = this.#redis;
-    if (redis?.status !== 'ready') return Promise.resolve(done(this.away));
+    if (redis?.status !== 'ready') return Promise.resolve(done(this.unavailable));
     if (this.#corked === undefined) this.#cork(redis);
     const answered = redis.callBuffer(name, rest).then(
       (reply) => done(undefined, reply),
-      (error: Error) => done(error.name === 'ReplyError' ? new Refused(this.#wordsOf(error)) : this.away),
+      (error: Error) =>
+        done(error.name === 'ReplyError' ? new Refused(this.#wordsOf(error)) : this.unavailable),
     );
     this.#corked = answered;
     return answered;
@@ -149,7 +150,7 @@ export class Link {
     return (this.#redis = redis);
   }
 
-  /** Not left to ioredis, which would go on in database 0 if SELECT failed. */
+  /** AUTH and SELECT are not left to ioredis, which would go on in database 0 if SELECT failed. */
   async #connect(redis: Redis): Promise<void> {
     const { username, password, database } = this.#dial.url;
     await redis.connect();
@@ -161,13 +162,13 @@ export class Link {
   #cork(redis: Redis): void {
     const { timeoutMs } = this.#dial;
     redis.stream.cork();
-    this.#owed++;
+    this.#writesInFlight++;
     process.nextTick(() => {
       redis.stream.uncork();
       const cancel = setAlarm(timeoutMs, () => this.#drop(redis, `no reply in ${timeoutMs} ms`));
       void this.#corked?.finally(() => {
         cancel();
-        this.#owed--;
+        this.#writesInFlight--;
       });
       this.#corked = undefined;
     });
@@ -178,7 +179,7 @@ export class Link {
     if (this.ready) this.#dial.log.error({ address: this.address, cause }, 'Lost a connection to Redis');
     this.#redis = undefined;
     this.ready = false;
-    this.away = new StoreUnavailable(`${this.address}: ${cause}`);
+    this.unavailable = new StoreUnavailable(`${this.address}: ${cause}`);
     redis.disconnect();
     redis.stream?.destroy();
   }

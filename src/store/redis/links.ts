@@ -23,7 +23,7 @@ export class Links {
     return link;
   }
 
-  /** Closes those that are not wanted. */
+  /** Closes the links that are not wanted. */
   keep(wanted: (link: Link) => boolean): void {
     for (const [address, link] of this.#byAddress) {
       if (wanted(link)) continue;

@@ -18,12 +18,12 @@ export class RedisRelay implements Relay {
   readonly #id = randomBytes(NODE_ID_SIZE);
   readonly #shards: Shards;
   readonly #links: Links;
-  /** One character for each byte. */
+  /** The prefix of channel names, with one character for each byte. */
   readonly #prefix: string;
   readonly #wanted = new Set<string>();
   /** Where Redis has each subscription. */
   readonly #held = new Map<string, { link: Link; epoch: number }>();
-  /** The channels in which those two may differ, each with who waits for it. */
+  /** The channels in which `#wanted` and `#held` may differ, each with who waits for it. */
   readonly #todo = new Map<string, (() => void)[]>();
   readonly #doing = new Map<string, Promise<void>>();
   #working = false;
@@ -77,7 +77,7 @@ export class RedisRelay implements Relay {
       Buffer.concat([this.#id, payload]),
     ]);
     await within(shards.dial.timeoutMs, async (isLate) => {
-      // Or this node's own subscription could be counted after its last subscriber has left.
+      // Without this wait, this node's own subscription could be counted after its last subscriber has left.
       await this.pending(name);
       await dispatch(shards, [call], isLate);
     });

@@ -5,10 +5,10 @@ import { Field } from '../batch.js';
 export const enum Request {
   Op = 0,
   ValueSize = 1,
-  /** A double, which is negative for Redis's own clock. */
+  /** The seconds are a double, which is negative to ask for Redis's own clock. */
   Seconds = 2,
   Nanos = 10,
-  /** An operation's unit or algorithm in a byte, and then its words from `Field.Amount` on. A limit has one for each rule. */
+  /** An operation's unit or algorithm in a byte, and then its words from `Field.Amount` on. `Limit` repeats them for each rule. */
   Operands = 14,
   /** A read whose values are larger does nothing, and answers with their size. */
   MaxBytes = 23,
@@ -19,7 +19,7 @@ export const enum Request {
 export const enum Answer {
   Status = 0,
   Unit = 1,
-  /** The words from `Field.Amount` on. A limit has them for each rule. */
+  /** The words from `Field.Amount` on. `Limit` repeats them for each rule. */
   Figures = 2,
 }
 

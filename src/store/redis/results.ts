@@ -36,7 +36,7 @@ function statusOf({ parts }: Job): Status {
   for (const part of parts) {
     const { reply, error } = part;
     if (reply === undefined) return error !== undefined && isFull(error) ? Status.NoRoom : Status.Unavailable;
-    // Time ran out before the read could be repeated, or its values grew past their limit meanwhile.
+    // Time ran out before the read could be repeated, or its values grew past `maxBytes` meanwhile.
     if (typeof reply === 'number') return Status.Unavailable;
     const status: Status = answerOf(part)[Answer.Status];
     if (status !== Status.Ok) return status;

@@ -19,7 +19,7 @@ export class Shards {
   readonly dial: Dial;
   readonly links: Links;
   readonly #owners = new Array<Link | undefined>(SLOTS).fill(undefined);
-  /** Those that were given, and those that the cluster has named. */
+  /** The endpoints that the URL gave, and those that the cluster has named. */
   #known: readonly Endpoint[];
   #clusterUp = true;
   #suspect = false;
@@ -52,7 +52,7 @@ export class Shards {
         ? await discoverTopology(endpoints, this.dial)
         : [{ first: 0, last: 0, master: endpoints[0], replicas: [] }],
     );
-    if (!this.masters.some((link) => link.ready)) throw this.masters[0].away;
+    if (!this.masters.some((link) => link.ready)) throw this.masters[0].unavailable;
     this.#timer = setInterval(() => this.#check(), CHECK_EVERY_MS).unref();
   }
 
@@ -64,7 +64,7 @@ export class Shards {
     return this.#owners[slot];
   }
 
-  /** Takes in a MOVED. */
+  /** Records the new owner that a MOVED redirect names. */
   assign(slot: number, to: Endpoint): void {
     this.#owners[slot] = this.links.to(to);
     this.version++;

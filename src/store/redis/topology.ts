@@ -11,7 +11,7 @@ export interface SlotRange {
 
 type Node = [host: Buffer | null, port: number];
 
-/** Who has which slots, by a node that holds the cluster to be working. */
+/** Asks a node who has which slots. Rejects if that node says that the cluster is down. */
 export async function askTopology(link: Link): Promise<SlotRange[]> {
   const [state, slots] = await Promise.all([link.call('cluster', 'info'), link.call('cluster', 'slots')]);
   if (!String(state).includes('cluster_state:ok'))

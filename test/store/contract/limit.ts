@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { Algorithm, Op, Status, Unit } from '../../../src/store/batch.js';
+import { ALGORITHM_NAMES, AlgorithmId, ALGORITHMS } from '../../../src/rules/algorithms.js';
+import { Op, Status, Unit } from '../../../src/store/batch.js';
 import { Kind } from '../../../src/store/store.js';
 import {
   change,
@@ -29,7 +30,7 @@ const result = (status: Status, remaining: bigint, resetMs: bigint, retryMs = 0n
 
 export function describeLimit(open: Open): void {
   const fixed: Rule = { key: 'k', limit: 3n, windowMs: 3000n };
-  const bucket: Rule = { ...fixed, algorithm: Algorithm.TokenBucket };
+  const bucket: Rule = { ...fixed, algorithm: AlgorithmId.TokenBucket };
 
   describe('a fixed window', () => {
     it('counts down from its first charge, and is whole again at its end', async () => {
@@ -75,10 +76,9 @@ export function describeLimit(open: Open): void {
     });
   });
 
-  describe.each([
-    { name: 'a fixed window', rule: fixed },
-    { name: 'a token bucket', rule: bucket },
-  ])('as any limit, $name', ({ rule }) => {
+  describe.each(
+    ALGORITHM_NAMES.map((name) => ({ name, rule: { ...fixed, algorithm: ALGORITHMS[name].id } })),
+  )('as any limit, $name', ({ rule }) => {
     it('leaves no key without an expiry', async () => {
       const store = open();
       for (const cost of [1n, 0n, 9n, -1n, 3n]) await store.run(limit({ ...rule, cost }));
@@ -142,11 +142,11 @@ export function describeLimit(open: Open): void {
 
     it('decides nothing on a rule that makes no sense, or a key of another kind', async () => {
       const store = open();
-      const other = { ...(rule === fixed ? bucket : fixed), key: 'other' };
+      const other = { ...(rule.algorithm === AlgorithmId.FixedWindow ? bucket : fixed), key: 'other' };
       await store.run([set('buffer'), ...limit(other)]);
       const before = await store.scan();
       for (const [wrong, status] of [
-        [{ algorithm: 2 }, OutOfRange],
+        [{ algorithm: ALGORITHM_NAMES.length }, OutOfRange],
         [{ limit: 0n }, OutOfRange],
         [{ windowMs: 0n }, OutOfRange],
         [{ key: 'k' }, OutOfRange],

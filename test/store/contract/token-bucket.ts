@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { Algorithm, Status } from '../../../src/store/batch.js';
+import { AlgorithmId } from '../../../src/rules/algorithms.js';
+import { Status } from '../../../src/store/batch.js';
 import { LARGEST, limit, SECOND } from '../driver.js';
 import type { Open } from '../stores.js';
 
@@ -47,7 +48,7 @@ function modelOf(rate: bigint, windowMs: bigint, burst: bigint) {
 }
 
 export function describeTokenBucket(open: Open): void {
-  const bucket = { key: 'k', algorithm: Algorithm.TokenBucket };
+  const bucket = { key: 'k', algorithm: AlgorithmId.TokenBucket };
 
   describe('a token bucket', () => {
     it('agrees with exact fractions, from one a month to a billion a second', async () => {

@@ -18,7 +18,7 @@ end
 
 operations[${Op.Count}] = function(keys, request)
   local old = find(keys[1])
-  if old and old.kind ~= BUFFER then return answer(CONFLICT) end
+  if old and not BUFFERS[old.kind] then return answer(CONFLICT) end
   if old and old.amount > ${MAX_NUMBER_BYTES} then return answer(OUT_OF_RANGE) end
   local sign, digits = (old and valueOf(old) or '0'):match('^([+-]?)(%d+)$')
   if not digits then return answer(OUT_OF_RANGE) end
@@ -49,7 +49,7 @@ local function findBuffers(keys)
   local found = {}
   for _, key in ipairs(keys) do
     found[key] = find(key)
-    if found[key] and found[key].kind ~= BUFFER then return nil end
+    if found[key] and not BUFFERS[found[key].kind] then return nil end
   end
   return found
 end
@@ -75,7 +75,7 @@ operations[${Op.GetAll}] = function(keys, request)
   local found, size = {}, 0
   for _, key in ipairs(keys) do
     local record = found[key] or find(key)
-    if record and record.kind == BUFFER then found[key], size = record, size + record.amount end
+    if record and BUFFERS[record.kind] then found[key], size = record, size + record.amount end
   end
   if size > struct.unpack('<I4', request, ${Request.MaxBytes + 1}) then return size end
   local reply = { answer(OK) }

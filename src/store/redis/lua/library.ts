@@ -6,7 +6,7 @@ import { OPERATIONS } from './operations.js';
 import { RECORDS } from './records.js';
 
 const BODY = `${NUMBERS}${RECORDS}${OPERATIONS}${CACHE}${LIMIT}
-local function apply(keys, arguments, roomy)
+local function apply(keys, arguments, hasRoom)
   local request = arguments[1]
   if not request then return 0 end
   local op, _, seconds, nanos = struct.unpack('<BBdI4', request)
@@ -15,17 +15,17 @@ local function apply(keys, arguments, roomy)
     local time = redis.call('TIME')
     seconds, nanos = tonumber(time[1]), time[2] * 1000
   end
-  nowSeconds, nowNanos, minute, mayGrow = seconds, nanos, (seconds - seconds % 60) / 60, roomy
+  nowSeconds, nowNanos, minute, mayGrow = seconds, nanos, (seconds - seconds % 60) / 60, hasRoom
   return operations[op](keys, request, arguments)
 end
 `;
 
-/** Named by its content, so that nodes of different releases can share a server. */
+/** The library is named by its content, so that nodes of different releases can share a server. */
 const NAME = `throttr_${createHash('sha256').update(BODY).digest('hex').slice(0, 12)}`;
 
-/** Redis refuses to start this one when it is past `maxmemory`. */
+/** Redis refuses to start this function when it is past `maxmemory`. */
 export const APPLY: string = NAME;
-/** The same, but it makes no record and enlarges none, so a full Redis still enforces the quotas that it has. */
+/** This twin of `APPLY` makes no record and enlarges none, so a full Redis still enforces the quotas that it has. */
 export const APPLY_WHEN_FULL: string = `${NAME}_full`;
 
 /** A function library, unlike the script cache, is replicated and outlives SCRIPT FLUSH. */

@@ -49,7 +49,7 @@ local function add(a, b)
   return combined(a, 1, b)
 end
 
--- b is at most a.
+-- No number is negative, so b must be at most a.
 local function subtract(a, b)
   if type(a) == 'number' then return a - b end
   return combined(a, -1, b)
@@ -75,7 +75,7 @@ local function less(a, b)
   return false
 end
 
-local function least(a, b)
+local function min(a, b)
   return less(a, b) and a or b
 end
 
@@ -109,7 +109,7 @@ local function readUint64(bytes, at)
   return fromWords(struct.unpack('<I4I4', bytes, at))
 end
 
--- Gives the size, and whether it is negative.
+-- Gives the number's magnitude, and whether it is negative.
 local function readInt64(bytes, at)
   local n = readUint64(bytes, at)
   if less(n, TWO_TO_63) then return n, false end

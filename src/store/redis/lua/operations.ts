@@ -16,14 +16,10 @@ local function onRecord(op, kinds, apply)
   end
 end
 
-local COUNTERS, BUFFERS = { [COUNTER] = true }, { [BUFFER] = true }
-local WITH_TTL = { [COUNTER] = true, [BUFFER] = true }
-local ANY = { [COUNTER] = true, [BUFFER] = true, [BUCKET] = true }
-
 local function writer(kind, replaces)
   return function(keys, request, arguments)
     local old, value = find(keys[1]), arguments[2]
-    if old and not (replaces and old.kind == BUFFER) then return answer(CONFLICT) end
+    if old and not (replaces and BUFFERS[old.kind]) then return answer(CONFLICT) end
     if not mayGrow and not (old and #value <= old.amount) then return answer(NO_ROOM) end
     local record = old or create(keys[1], kind)
     record.unit = request:byte(UNIT)
@@ -40,8 +36,8 @@ operations[${Op.Add}] = writer(BUFFER, false)
 
 local function onQuota(op, change)
   onRecord(op, COUNTERS, function(record, request)
-    local largest = MAX_QUOTA[request:byte(${Request.ValueSize + 1})]
-    record.amount = change(record.amount, readUint64(request, AMOUNT), largest)
+    local maxQuota = MAX_QUOTA[request:byte(${Request.ValueSize + 1})]
+    record.amount = change(record.amount, readUint64(request, AMOUNT), maxQuota)
     if not record.amount then return answer(OUT_OF_RANGE) end
     saveWrite(record)
     return answer(OK)
@@ -49,9 +45,9 @@ local function onQuota(op, change)
 end
 
 onQuota(${Op.PatchQuota}, function(_, amount) return amount end)
-onQuota(${Op.IncreaseQuota}, function(quota, amount, largest)
+onQuota(${Op.IncreaseQuota}, function(quota, amount, maxQuota)
   local sum = add(quota, amount)
-  return not less(largest, sum) and sum
+  return not less(maxQuota, sum) and sum
 end)
 onQuota(${Op.DecreaseQuota}, function(quota, amount) return not less(quota, amount) and subtract(quota, amount) end)
 
@@ -70,7 +66,7 @@ end
 
 onTtl(${Op.PatchTtl}, nil)
 onTtl(${Op.IncreaseTtl}, add)
-onTtl(${Op.DecreaseTtl}, function(span, amount) return subtract(span, least(amount, span)) end)
+onTtl(${Op.DecreaseTtl}, function(span, amount) return subtract(span, min(amount, span)) end)
 
 onRecord(${Op.Query}, COUNTERS, function(record)
   saveRead(record)

@@ -1,21 +1,30 @@
 import { Status } from '../../batch.js';
+import { type KindTraits, kindsWhere } from '../../kinds.js';
 import { Kind } from '../../store.js';
 import { FORMAT, Head } from '../head.js';
+
+/** Writes the kinds that pass a test as a Lua set. */
+function setOf(test: (traits: KindTraits) => boolean): string {
+  const members = kindsWhere(test).map((kind) => `[${kind}] = true`);
+  return `{ ${members.join(', ')} }`;
+}
 
 /** Finding and saving records, with their deadlines and statistics. */
 export const RECORDS: string = `
 local OK, MISSING, CONFLICT = ${Status.Ok}, ${Status.Missing}, ${Status.Conflict}
 local OUT_OF_RANGE, NO_ROOM, DENIED = ${Status.OutOfRange}, ${Status.NoRoom}, ${Status.Denied}
-local COUNTER, BUFFER, BUCKET = ${Kind.Counter}, ${Kind.Buffer}, ${Kind.Bucket}
+local COUNTER, BUFFER = ${Kind.Counter}, ${Kind.Buffer}
+local COUNTERS, BUFFERS = ${setOf((kind) => kind.holdsQuota)}, ${setOf((kind) => kind.holdsValue)}
+local WITH_TTL, ANY = ${setOf((kind) => kind.ttlEditable)}, ${setOf(() => true)}
 local FORMAT, HEAD, HEAD_SIZE = ${FORMAT}, '<BBBdI4I4I4I4I4I4I4I4dd', ${Head.Size}
 local SECOND, MS, NEVER = 1e9, 1e6, 1 / 0
-local LAST_SECONDS, LAST_NANOS = 18446744073, 709551614
+local MAX_SECONDS, MAX_NANOS = 18446744073, 709551614
 local NANOS_IN = { 1, 1e3, MS, SECOND, 60 * SECOND, 3600 * SECOND }
 
 -- A key that something else wrote, or a later format. No operation touches it.
 local FOREIGN = { kind = 0 }
 
--- Of the current call. Redis can expire keys only by its own clock.
+-- Each call sets these first. Redis can expire keys only if ownClock says that the time is its own.
 local nowSeconds, nowNanos, minute, ownClock, mayGrow
 
 local function isLive(record)
@@ -93,8 +102,8 @@ end
 local function setSpan(record, span)
   local seconds, nanos = divide(add(span, nowNanos), SECOND)
   seconds = roughly(seconds) + nowSeconds
-  local reached = seconds < LAST_SECONDS or (seconds == LAST_SECONDS and nanos <= LAST_NANOS)
-  if not reached then seconds, nanos = LAST_SECONDS, LAST_NANOS end
+  local reached = seconds < MAX_SECONDS or (seconds == MAX_SECONDS and nanos <= MAX_NANOS)
+  if not reached then seconds, nanos = MAX_SECONDS, MAX_NANOS end
   record.seconds, record.nanos, record.moved = seconds, nanos, true
   return reached
 end
