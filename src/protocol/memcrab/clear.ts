@@ -1,9 +1,10 @@
 import type { Clock } from '../../base/clock.js';
-import { Batch, Field, Op, Status } from '../../store/batch.js';
-import { Rows } from '../../store/rows.js';
-import { Kind, Row, type Store, StoreUnavailable } from '../../store/store.js';
-import { addToGroup } from '../faults.js';
 import { settled, type Task } from '../../core/protocol.js';
+import { Batch, Field, Op, Status } from '../../store/batch.js';
+import { traitsOf } from '../../store/kinds.js';
+import { Rows } from '../../store/rows.js';
+import { Row, type Store, StoreUnavailable } from '../../store/store.js';
+import { addToGroup } from '../faults.js';
 
 /** Batches are large, and a client can send Clear after Clear. */
 const spare: Batch[] = [];
@@ -24,7 +25,7 @@ function* removeAll(store: Store, clock: Clock): Task<boolean> {
     if (part > 0) yield;
     // Copied, since another scan may use the same memory while a remote store is at work.
     const rows = new Rows(Buffer.from(yield* settled(scan.next(clock))));
-    const buffers = rows.starts().filter((row) => rows.bytes[row + Row.Kind] === Kind.Buffer);
+    const buffers = rows.starts().filter((row) => traitsOf(rows.bytes[row + Row.Kind])?.holdsValue);
     while (buffers.length > 0) if (!(yield* removeSome(store, clock, rows, buffers))) return false;
   }
   return true;

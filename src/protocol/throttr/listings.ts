@@ -1,8 +1,9 @@
 import type { Clock } from '../../base/clock.js';
 import type { Channel } from '../../core/channels.js';
 import { type ConnectionView, settled, type Task } from '../../core/protocol.js';
+import { traitsOf } from '../../store/kinds.js';
 import { Rows } from '../../store/rows.js';
-import { ALWAYS_ONE_PART, Kind, Row, type Store } from '../../store/store.js';
+import { ALWAYS_ONE_PART, Row, type Store } from '../../store/store.js';
 import type { Writer } from '../../streams/writer.js';
 import { CONNECTION_ORDER, Reply, type ValueSize } from './commands.js';
 import type { Dialect } from './dialects.js';
@@ -36,7 +37,7 @@ export class Listings {
     const offset = this.#clock.unixOffset();
     const [offsetLow, offsetHigh] = [Number(offset & 0xffffffffn), Number(offset >> 32n)];
     return this.#keys((rows, row) => {
-      const isBuffer = rows.bytes[row + Row.Kind] === Kind.Buffer;
+      const isBuffer = traitsOf(rows.bytes[row + Row.Kind])?.holdsValue;
       out.byte(isBuffer ? 1 : 0).byte(rows.bytes[row + Row.Unit]);
       const low = rows.word(row + Row.Deadline) + offsetLow;
       const high = rows.word(row + Row.Deadline + 4) + offsetHigh + (low >= WORD ? 1 : 0);
