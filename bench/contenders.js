@@ -3,6 +3,7 @@ import { userInfo } from 'node:os';
 import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { compiled } from './compile.js';
+import { nginxCommand } from './nginx.js';
 
 /**
  * @typedef {object} Contender
@@ -17,6 +18,23 @@ const CLI = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url));
 const MAX_CONNECTIONS = '11000';
 /** The size of the `throttr` workload's request. */
 const DECREASE_BYTES = '22';
+/** The size of the `http` workload's request, and a reply as our server gives it. */
+const HTTP_BYTES = '194';
+const HTTP_REPLY = [
+  'HTTP/1.1 200 OK',
+  'Cache-Control: no-store',
+  'X-Content-Type-Options: nosniff',
+  'Cross-Origin-Resource-Policy: same-origin',
+  'Date: Tue, 01 Jan 2030 00:00:00 GMT',
+  'Connection: keep-alive',
+  'Keep-Alive: timeout=75',
+  'Content-Type: application/json',
+  'RateLimit-Policy: "default";q=1000000;w=3600',
+  'RateLimit: "default";r=999999;t=3600',
+  'Content-Length: 66',
+  '',
+  '{"allowed":true,"remaining":999999,"resetMs":3600000,"retryMs":0}\n',
+].join('\r\n');
 
 const throttr = (store, streams) => (port, portFlag) => [
   process.execPath,
@@ -58,10 +76,19 @@ export const CONTENDERS = {
     keyless: true,
     command: (port) => [compiled('ceiling'), port, DECREASE_BYTES],
   },
+  nginx: { label: 'nginx', workload: 'nginx', program: 'nginx', command: nginxCommand },
+  'http-ceiling': {
+    label: 'Ceiling',
+    workload: 'http',
+    keyless: true,
+    command: (port) => [compiled('ceiling'), port, HTTP_BYTES, HTTP_REPLY],
+  },
 };
 
 /** @returns {string | undefined} nothing if the program is not installed */
 export function versionOf(program) {
-  const { error, stdout } = spawnSync(program, ['--version'], { encoding: 'utf8' });
-  return error ? undefined : (/\d+(\.\d+)+/.exec(stdout)?.[0] ?? 'of unknown version');
+  const { error, stdout, stderr } = spawnSync(program, [program === 'nginx' ? '-v' : '--version'], {
+    encoding: 'utf8',
+  });
+  return error ? undefined : (/\d+(\.\d+)+/.exec(stdout || stderr)?.[0] ?? 'of unknown version');
 }

@@ -1,6 +1,7 @@
 import client from './scenarios/client.js';
 import fanOut from './scenarios/fan-out.js';
 import flin from './scenarios/flin.js';
+import http from './scenarios/http.js';
 import idle from './scenarios/idle.js';
 import limit from './scenarios/limit.js';
 import memory from './scenarios/memory.js';
@@ -34,6 +35,7 @@ import threads from './scenarios/threads.js';
 export const SCENARIOS = {
   requests,
   limit,
+  http,
   shared,
   flin,
   client,

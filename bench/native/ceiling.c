@@ -1,7 +1,7 @@
-// The least that an epoll server can do: one recv and one send for each ready socket, and a status byte for
+// The least that an epoll server can do: one recv and one send for each ready socket, and a fixed reply for
 // each whole request. Requests are all one size, so it does not even look at them.
 //
-//   ceiling PORT REQUEST_BYTES
+//   ceiling PORT REQUEST_BYTES [REPLY]     the reply is the status byte 1 unless it is given
 #include <arpa/inet.h>
 #include <errno.h>
 #include <netinet/tcp.h>
@@ -14,7 +14,7 @@
 
 enum { MAX_SOCKETS = 1 << 16, MAX_EVENTS = 1024, READ_SIZE = 1 << 16, LULL_POLLS = 1000 };
 
-static char in[READ_SIZE], successes[READ_SIZE];
+static char in[READ_SIZE];
 // For each descriptor, the bytes received of a request that is not yet whole.
 static unsigned partial[MAX_SOCKETS];
 
@@ -53,12 +53,16 @@ static unsigned receive(int fd, unsigned request_size) {
 }
 
 int main(int argc, char** argv) {
-  int request_size = argc == 3 ? atoi(argv[2]) : 0, on = 1;
+  int request_size = argc == 3 || argc == 4 ? atoi(argv[2]) : 0, on = 1;
   if (request_size < 1) {
-    fputs("usage: ceiling PORT REQUEST_BYTES\n", stderr);
+    fputs("usage: ceiling PORT REQUEST_BYTES [REPLY]\n", stderr);
     return 1;
   }
-  memset(successes, 1, sizeof successes);
+  const char* reply = argc == 4 ? argv[3] : "\x01";
+  size_t reply_size = strlen(reply), max_replies = READ_SIZE / request_size + 1;
+  char* replies = malloc(max_replies * reply_size);
+  check(replies ? 0 : -1, "malloc");
+  for (size_t i = 0; i < max_replies; i++) memcpy(replies + i * reply_size, reply, reply_size);
   struct sockaddr_in address = {
       .sin_family = AF_INET, .sin_port = htons(atoi(argv[1])), .sin_addr = {htonl(INADDR_LOOPBACK)}};
   int listener = socket(AF_INET, SOCK_STREAM | SOCK_NONBLOCK, 0), poller = epoll_create1(0);
@@ -79,7 +83,7 @@ int main(int argc, char** argv) {
       requests[i] = events[i].data.fd == listener ? 0 : receive(events[i].data.fd, request_size);
     }
     for (int i = 0; i < count; i++) {
-      if (requests[i]) send(events[i].data.fd, successes, requests[i], MSG_NOSIGNAL);
+      if (requests[i]) send(events[i].data.fd, replies, requests[i] * reply_size, MSG_NOSIGNAL);
     }
   }
 }

@@ -75,6 +75,30 @@ FIXED(redis_publish, "*3\r\n$7\r\nPUBLISH\r\n$4\r\nnews\r\n$32\r\n" PAYLOAD "\r\
 KEYED(memcached_set, "set ", " 0 3600 5\r\n65535\r\n")
 KEYED(memcached_decr, "decr ", " 1\r\n")
 
+// The headers are curl's. The rule is that of limit_window.
+#define CURL_HEADERS "Host: 127.0.0.1:9080\r\nUser-Agent: curl/8.5.0\r\nAccept: */*\r\n"
+KEYED(http_limit,
+      "POST /v1/limit HTTP/1.1\r\n" CURL_HEADERS
+      "Content-Type: application/json\r\nContent-Length: 56\r\n\r\n{\"key\":\"",
+      "\",\"limit\":1000000,\"window\":\"1h\"}")
+// The query string makes the same request take the slow way.
+KEYED(http_slow_limit,
+      "POST /v1/limit? HTTP/1.1\r\n" CURL_HEADERS
+      "Content-Type: application/json\r\nContent-Length: 56\r\n\r\n{\"key\":\"",
+      "\",\"limit\":1000000,\"window\":\"1h\"}")
+KEYED(nginx_limit, "GET /limit?key=", " HTTP/1.1\r\n" CURL_HEADERS "\r\n")
+#define DATE "Date: ???, ?? ??? # #:#:# GMT\r\n"
+#define HTTP_ALLOWED                                                                                     \
+  BYTES("HTTP/1.1 200 OK\r\nCache-Control: no-store\r\nX-Content-Type-Options: nosniff\r\n"              \
+        "Cross-Origin-Resource-Policy: same-origin\r\n" DATE                                             \
+        "Connection: keep-alive\r\nKeep-Alive: timeout=75\r\nContent-Type: application/json\r\n"         \
+        "RateLimit-Policy: \"default\";q=1000000;w=3600\r\nRateLimit: \"default\";r=#;t=#\r\n"           \
+        "Content-Length: #\r\n\r\n{\"allowed\":true,\"remaining\":#,\"resetMs\":#,\"retryMs\":0}\n")
+#define NGINX_ALLOWED                                                                                    \
+  BYTES("HTTP/1.1 200 OK\r\nServer: nginx\r\n" DATE "Content-Type: image/gif\r\nContent-Length: 43\r\n"  \
+        "Last-Modified: Mon, 28 Sep 1970 06:00:00 GMT\r\nConnection: keep-alive\r\n\r\n"                 \
+        "GIF89a????????????????????????????????????;")
+
 // The given key and nine more at random, each between two byte strings.
 static char* put_ten(char* out, uint64_t key, Bytes before, Bytes after) {
   static uint64_t keys, state;
@@ -124,6 +148,9 @@ static const Workload WORKLOADS[] = {
     {.name = "throttr-window", .create = {limit_window, ALLOWED}, .request = {limit_window, ALLOWED}},
     {.name = "throttr-bucket", .create = {limit_bucket, ALLOWED}, .request = {limit_bucket, ALLOWED}},
     {.name = "redis-window", .create = {redis_limit, REDIS_ALLOWED}, .request = {redis_limit, REDIS_ALLOWED}},
+    {.name = "http", .create = {http_limit, HTTP_ALLOWED}, .request = {http_limit, HTTP_ALLOWED}},
+    {.name = "http-slow", .request = {http_slow_limit, HTTP_ALLOWED}},
+    {.name = "nginx", .create = {nginx_limit, NGINX_ALLOWED}, .request = {nginx_limit, NGINX_ALLOWED}},
     {
         .name = "redis",
         .create = {redis_set, BYTES("+OK\r\n")},

@@ -52,7 +52,9 @@ class Poller {
   bool ringing_ = false;
   size_t next_ = 0;
   size_t count_ = 0;
-  std::array<epoll_event, 1024> ready_{};
+  // A short round keeps sockets in the order of their readiness. With all of them in one round, a client that
+  // just misses it waits for nearly two, which doubles the slowest replies and gains no throughput.
+  std::array<epoll_event, 24> ready_{};
 };
 
 }  // namespace throttr

@@ -9,20 +9,20 @@ export class Token {
   readonly #offered = new Uint8Array(1 + MAX_TOKEN_BYTES);
 
   constructor(secret: Uint8Array) {
-    this.#expected = pad(secret, new Uint8Array(1 + MAX_TOKEN_BYTES));
+    this.#expected = pad(secret, 0, secret.length, new Uint8Array(1 + MAX_TOKEN_BYTES));
   }
 
   /** The time taken depends on neither the secret's bytes nor its length. */
-  matches(candidate: Uint8Array): boolean {
+  matches(bytes: Uint8Array, start: number = 0, end: number = bytes.length): boolean {
     return (
-      candidate.length <= MAX_TOKEN_BYTES && timingSafeEqual(pad(candidate, this.#offered), this.#expected)
+      end - start <= MAX_TOKEN_BYTES && timingSafeEqual(pad(bytes, start, end, this.#offered), this.#expected)
     );
   }
 }
 
 /** The length, the bytes and then zeros, so that one comparison of a fixed size covers everything. */
-function pad(bytes: Uint8Array, into: Uint8Array): Uint8Array {
-  into.fill(0).set(bytes, 1);
-  into[0] = bytes.length;
+function pad(bytes: Uint8Array, start: number, end: number, into: Uint8Array): Uint8Array {
+  into.fill(0)[0] = end - start;
+  for (let at = start; at < end; at++) into[1 + at - start] = bytes[at];
   return into;
 }

@@ -28,9 +28,8 @@ export class BufferBudget {
   recount(connection: Connection): void {
     const { heldEvents, buffered, unreported } = connection.unsent;
     const { counted } = connection.share;
-    const size = connection.dropped
-      ? 0
-      : connection.input.held.bytes.length + (heldEvents?.bytes.length ?? 0) + buffered + unreported;
+    const received = connection.input.held.bytes.length + (connection.state.takenBytes ?? 0);
+    const size = connection.dropped ? 0 : received + (heldEvents?.bytes.length ?? 0) + buffered + unreported;
     if (size === counted) return;
     this.total += size - counted;
     connection.share.counted = size;

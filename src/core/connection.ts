@@ -16,6 +16,8 @@ export class Connection implements ConnectionView {
   readonly peer: Peer;
   readonly protocol: Protocol;
   readonly connectedAt: bigint;
+  /** As its protocol's `apart`. */
+  readonly apart: boolean;
   readonly bytes: ByteCounts = { read: 0, written: 0, published: 0, received: 0 };
 
   /** Belongs to `protocol`. */
@@ -44,6 +46,7 @@ export class Connection implements ConnectionView {
     this.socket = socket;
     this.peer = peer;
     this.protocol = protocol;
+    this.apart = protocol.apart ?? false;
     this.connectedAt = clock.unixNanos();
     this.timing = new Timing(clock.ms);
     this.state = protocol.newState();
@@ -51,6 +54,11 @@ export class Connection implements ConnectionView {
 
   get unhandledBytes(): number {
     return this.input.unhandled;
+  }
+
+  /** How much of its next request has arrived, unless whole ones are waiting too. */
+  get partialBytes(): number {
+    return this.input.held.length + (this.state.takenBytes ?? 0);
   }
 
   get keptBytes(): number {

@@ -26,6 +26,8 @@ interface Parts {
 export class Connections {
   readonly bySocket: (Connection | undefined)[] = [];
   readonly #byId = new Map<string, Connection>();
+  /** The connections of protocols that are counted apart. `count`, `all` and `find` leave them out. */
+  readonly apart: Set<Connection> = new Set();
   readonly #output: Output;
   readonly #channels: Channels;
   readonly #budget: BufferBudget;
@@ -56,7 +58,8 @@ export class Connections {
 
   add(connection: Connection): void {
     this.bySocket[connection.socket] = connection;
-    this.#byId.set(connection.id, connection);
+    if (connection.apart) this.apart.add(connection);
+    else this.#byId.set(connection.id, connection);
     this.#log.debug(connection.describe(), 'Connection opened');
     connection.protocol.open?.(connection);
     this.#timeouts.watch(connection);
@@ -69,6 +72,7 @@ export class Connections {
     this.#timeouts.forget(connection);
     this.bySocket[connection.socket] = undefined;
     this.#byId.delete(connection.id);
+    this.apart.delete(connection);
     this.#log.debug(connection.describe(), 'Connection closed');
   }
 
@@ -80,6 +84,19 @@ export class Connections {
     this.#timeouts.watch(connection);
     this.#output.act(connection, Action.End | Action.Resume);
     if (!connection.input.peerEnded) this.#linger(connection, false);
+  }
+
+  /** Ends a connection whose client has hung up. */
+  endAfterPeer(connection: Connection): void {
+    if (connection.partialBytes > 0) this.#cutShort(connection, false);
+    this.end(connection);
+  }
+
+  /** Gives up on a request that is half sent, with a reply if its protocol has one for that. */
+  timeOut(connection: Connection, refusal: Refusal): void {
+    if (connection.protocol.cutShort === undefined) return this.drop(connection, refusal);
+    this.#cutShort(connection, true);
+    this.end(connection, refusal);
   }
 
   /** Closes it now, whatever it has not been sent. */
@@ -97,7 +114,13 @@ export class Connections {
     this.drop(connection, new Refusal('failure', 'Dropped a connection whose request failed', details));
   }
 
+  #cutShort(connection: Connection, timedOut: boolean): void {
+    connection.protocol.cutShort?.(connection, timedOut);
+    this.#output.reply(connection, 0);
+  }
+
   #stopServing(connection: Connection): void {
+    connection.protocol.close?.(connection);
     connection.waits |= Wait.Ended;
     connection.task = undefined;
     this.#output.discardEvents(connection);

@@ -13,6 +13,7 @@ export interface ControlPlane {
   readonly refusals: Refusals;
   readonly connections: {
     readonly count: number;
+    readonly apart: { readonly size: number };
     all(): ConnectionView[];
     find(id: string): ConnectionView | undefined;
   };

@@ -150,7 +150,7 @@ export class Output {
     const end = this.writer.length;
     this.#outbox.cork(connection.socket, this.#mark, end);
     connection.bytes.written += end - this.#mark;
-    this.#traffic[Traffic.Written] += end - this.#mark;
+    if (!connection.apart) this.#traffic[Traffic.Written] += end - this.#mark;
   }
 
   #flush(): void {

@@ -33,12 +33,16 @@ export interface ByteCounts {
   received: number;
 }
 
-/** What a protocol keeps for one connection. The time-outs read these fields, and nothing else reads the rest. */
+/** What a protocol keeps for one connection. The core reads these fields, and none of the rest. */
 export interface ProtocolState {
   /** Whether the client has yet to show the token. */
   readonly awaitsAuth?: boolean;
   /** Whether the client waits for events, so that its silence is not idleness. */
   readonly listens?: boolean;
+  /** The bytes of an unfinished request that the protocol has already taken from the input. */
+  readonly takenBytes?: number;
+  /** Whether the last reply is written, so that the connection is to be ended. */
+  readonly finished?: boolean;
 }
 
 /** All that a protocol sees of a connection. */
@@ -61,13 +65,32 @@ export interface ConnectionView<State extends ProtocolState = ProtocolState> {
   describe(): { connection: string; peer: string };
 }
 
+/** How long a protocol with time-outs of its own waits, in milliseconds. */
+export interface Patience<State extends ProtocolState> {
+  /** For the request that is half sent. */
+  requestMs(state: State): number;
+  /** For the next request. Running out of this is no fault of the client's. */
+  idleMs(state: State): number;
+}
+
 /** One wire format. It writes its replies to the writer that it was made with. */
 export interface Protocol<State extends ProtocolState = ProtocolState> {
   readonly name: string;
+  /** Whether its connections stay out of the listings and the traffic figures, and have their own --max-connections. */
+  readonly apart?: boolean;
+  /** Whether a frame can end at a delimiter. One that was cut short is then given all that has arrived since. */
+  readonly delimited?: boolean;
+  readonly patience?: Patience<State>;
 
   newState(): State;
 
   open?(connection: ConnectionView<State>): void;
+
+  /** Called when the connection will be served no more, perhaps more than once. */
+  close?(connection: ConnectionView<State>): void;
+
+  /** Writes a last reply to a request that will never be whole, because its client hung up or took too long. */
+  cutShort?(connection: ConnectionView<State>, timedOut: boolean): void;
 
   /**
    * Turns whole frames in `batch.bytes` into operations. Returns false when the bytes run out, with

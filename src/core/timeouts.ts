@@ -19,6 +19,13 @@ const MAX_LOOKS_LEFT_OUT = 10;
 
 const NO_AUTH = new Refusal('auth_timeout', 'Dropped a connection that did not send AUTH within 5 seconds');
 const UNREAD = new Refusal('unread', 'Dropped an ended connection that did not take its last replies');
+/** Nobody is told of this one. */
+const UNUSED = new Refusal('idle', 'Closed a connection that its protocol keeps no longer');
+
+interface Endings {
+  drop(connection: Connection, refusal?: Refusal): void;
+  timeOut(connection: Connection, refusal: Refusal): void;
+}
 
 /** The times by which one connection is judged, all by `Clock.ms`. */
 export class Timing {
@@ -57,13 +64,13 @@ export class Timeouts {
   readonly #halfSent: Refusal;
   readonly #idle: Refusal;
   readonly #inTurn: (step: () => void) => void;
-  readonly #drop: (connection: Connection, refusal: Refusal) => void;
+  readonly #endings: Endings;
 
   constructor(
     { requestTimeout, idleTimeout }: ConnectionBounds,
     clock: Clock,
     inTurn: (step: () => void) => void,
-    drop: (connection: Connection, refusal: Refusal) => void,
+    endings: Endings,
   ) {
     this.#clock = clock;
     this.#requestTimeout = requestTimeout;
@@ -77,7 +84,7 @@ export class Timeouts {
       idleTimeout,
     });
     this.#inTurn = inTurn;
-    this.#drop = drop;
+    this.#endings = endings;
     this.#timer = setInterval(() => this.#look(), LOOK_EVERY_MS).unref();
   }
 
@@ -91,11 +98,11 @@ export class Timeouts {
     if (this.#isSuspect(connection)) this.#suspects.add(connection);
   }
 
-  /** To be called at the end of a turn that left bytes held. */
+  /** To be called at the end of a turn that left a request unfinished. */
   watchRequest(connection: Connection): void {
     const { timing } = connection;
     const now = this.#clock.ms;
-    const offset = connection.bytes.read - connection.input.held.length;
+    const offset = connection.bytes.read - connection.partialBytes;
     if (offset !== timing.requestOffset) {
       timing.requestOffset = offset;
       timing.requestAge = 0;
@@ -122,7 +129,9 @@ export class Timeouts {
   #dropOverdue(): void {
     for (const connection of this.#overdue) {
       const refusal = this.#verdict(connection, this.#clock.ms);
-      if (refusal !== undefined) this.#drop(connection, refusal);
+      if (refusal === this.#halfSent) this.#endings.timeOut(connection, refusal);
+      else if (refusal !== undefined)
+        this.#endings.drop(connection, refusal === UNUSED ? undefined : refusal);
     }
     this.#overdue = [];
   }
@@ -143,23 +152,27 @@ export class Timeouts {
   #isSuspect(connection: Connection): boolean {
     return (
       (this.#idleTimeout !== undefined && !connection.state.listens) ||
+      connection.protocol.patience !== undefined ||
       connection.state.awaitsAuth === true ||
-      connection.input.held.length > 0 ||
+      connection.partialBytes > 0 ||
       hasEnded(connection)
     );
   }
 
   #verdict(connection: Connection, now: number): Refusal | undefined {
-    const { waits, timing } = connection;
+    const { waits, timing, state } = connection;
+    const { patience } = connection.protocol;
     const { activeAt } = timing;
     if (connection.dropped || waits & Wait.Store) return undefined;
     if (connection.state.awaitsAuth && now - timing.openedAt >= AUTH_WITHIN_MS) return NO_AUTH;
     if (hasEnded(connection)) return now - activeAt >= UNREAD_FOR_MS ? UNREAD : undefined;
     // What is held for a connection that waits may be whole requests.
-    if (waits === 0 && connection.input.held.length > 0) {
+    if (waits === 0 && connection.partialBytes > 0) {
       const age = timing.requestAge + now - timing.requestSeenAt;
-      if (age >= this.#requestTimeout) return this.#halfSent;
+      if (age >= (patience?.requestMs(state) ?? this.#requestTimeout)) return this.#halfSent;
+      if (patience) return undefined;
     }
+    if (patience) return now - activeAt >= patience.idleMs(state) ? UNUSED : undefined;
     if (this.#idleTimeout === undefined || connection.state.listens) return undefined;
     return now - activeAt >= this.#idleTimeout ? this.#idle : undefined;
   }

@@ -45,6 +45,7 @@ export class Turns implements StreamEvents {
   readonly #listed: Connection[] = [];
   #listedCount = 0;
   readonly #closing: Connection[] = [];
+  #closingApart = 0;
   #bytesRead = 0;
   #stopped = false;
 
@@ -63,7 +64,10 @@ export class Turns implements StreamEvents {
     this.streams = makeStreams(this);
     this.budget = new BufferBudget(bounds.maxBuffered, drop);
     this.output = new Output(this.streams, this.meter.bytes, this.budget);
-    this.#timeouts = new Timeouts(bounds, clock, this.inTurn, drop);
+    this.#timeouts = new Timeouts(bounds, clock, this.inTurn, {
+      drop,
+      timeOut: (connection, refusal): void => this.connections.timeOut(connection, refusal),
+    });
     this.connections = new Connections(this, this.#timeouts, log);
     this.#batcher = new Batcher(store, this.output, clock, later);
     this.#answers = new Answers(this.#batcher, this.output, this.connections, later);
@@ -74,7 +78,10 @@ export class Turns implements StreamEvents {
   open(socket: number, listener: Listener, peer: Peer): void {
     const protocol = this.protocols.get(listener);
     if (protocol === undefined) throw new Error('A listener has no protocol.');
-    const refusal = refusalOf(peer, listener, this.connections.count - this.#closing.length, this.#bounds);
+    const open = protocol.apart
+      ? this.connections.apart.size - this.#closingApart
+      : this.connections.count - (this.#closing.length - this.#closingApart);
+    const refusal = refusalOf(peer, listener, open, this.#bounds);
     if (refusal === undefined) {
       this.connections.add(new Connection(socket, peer, protocol, this.#clock.tick()));
     } else {
@@ -88,7 +95,7 @@ export class Turns implements StreamEvents {
     const connection = this.connections.bySocket[socket];
     if (connection === undefined) return;
     connection.bytes.read += end - start;
-    this.#bytesRead += end - start;
+    if (!connection.apart) this.#bytesRead += end - start;
     if (connection.input.hasFresh) this.#holdFresh(connection);
     connection.input.arrive(start, end);
     this.#list(connection);
@@ -113,7 +120,9 @@ export class Turns implements StreamEvents {
   /** Takes effect at the end of the turn, so that requests which came just before it are still applied. */
   close(socket: number): void {
     const connection = this.connections.bySocket[socket];
-    if (connection !== undefined) this.#closing.push(connection);
+    if (connection === undefined) return;
+    this.#closing.push(connection);
+    if (connection.apart) this.#closingApart++;
   }
 
   acceptFailed(code: string): void {
@@ -137,7 +146,8 @@ export class Turns implements StreamEvents {
   async stop(): Promise<void> {
     this.#stopped = true;
     this.#timeouts.stop();
-    for (const connection of this.connections.all()) this.connections.remove(connection);
+    for (const connection of [...this.connections.all(), ...this.connections.apart])
+      this.connections.remove(connection);
     await this.streams.close();
   }
 
@@ -173,6 +183,7 @@ export class Turns implements StreamEvents {
     this.#listedCount = 0;
     for (let closed = this.#closing.pop(); closed; closed = this.#closing.pop())
       this.connections.remove(closed);
+    this.#closingApart = 0;
     this.budget.shed();
     this.output.endTurn();
   }
@@ -184,7 +195,7 @@ export class Turns implements StreamEvents {
     while (connection.waits === 0 && held.length > 0) {
       const lacking = input.needed - held.length;
       if (lacking > 0) {
-        this.#holdFresh(connection, lacking);
+        this.#holdFresh(connection, connection.protocol.delimited ? READ_SIZE : lacking);
         if (held.length < input.needed) return;
       }
       input.beginHeld();
@@ -202,14 +213,17 @@ export class Turns implements StreamEvents {
     if (input.hasFresh) this.#holdFresh(connection);
     if (connection.waits & Wait.Ended) return;
     connection.timing.touch(this.output.now);
-    if (input.held.end > 0) this.#timeouts.watchRequest(connection);
-    if (input.held.end > 0 || connection.share.counted > 0) this.budget.recount(connection);
+    const partial = connection.partialBytes > 0;
+    if (partial) this.#timeouts.watchRequest(connection);
+    if (partial || connection.share.counted > 0) this.budget.recount(connection);
     const pause = connection.waits !== 0 && input.held.length >= READ_SIZE;
     if (pause !== input.paused) {
       input.paused = pause;
       this.output.act(connection, pause ? Action.Pause : Action.Resume);
     }
-    if (input.peerEnded && connection.waits === 0) this.connections.end(connection);
+    if (connection.waits !== 0) return;
+    if (connection.state.finished) this.connections.end(connection);
+    else if (input.peerEnded) this.connections.endAfterPeer(connection);
   }
 
   #holdFresh(connection: Connection, maxBytes: number = READ_SIZE): void {

@@ -1,16 +1,14 @@
 import type { ControlPlane } from '../core/control-plane.js';
-import type { Tally } from '../core/meter.js';
-import type { RuleResult } from '../rules/result.js';
 import type { CheckedRule } from '../rules/rule.js';
-import { Batch, Field } from '../store/batch.js';
-import { type Decider, isDecided, type Outcome } from './decider.js';
-import { resultsOf } from './results.js';
+import { Batch } from '../store/batch.js';
+import type { Decider, Outcome } from './decider.js';
+import { DecisionView } from './results.js';
 import { addCheckedRules } from './rules.js';
 
 export interface Answer {
   readonly outcome: Outcome;
-  /** There is one for each rule if anything was decided. */
-  readonly results: RuleResult[];
+  /** Its results mean something only if the outcome is a decision. */
+  readonly decision: DecisionView;
 }
 
 interface Question {
@@ -22,20 +20,17 @@ interface Question {
 /** Only a slow store lets so many gather. */
 const MAX_UNANSWERED = 4096;
 
-/** Decisions as promises, for doors that are not on the streams. Those of one pass of the loop share a batch. */
+/** Decisions as promises, for requests that were not decoded in place. Those of one pass of the loop share a batch. */
 export class DecisionQueue {
   readonly #plane: ControlPlane;
   readonly #decider: Decider;
-  readonly #requests: Tally;
   #batch = new Batch();
   readonly #waiting: Question[] = [];
   readonly #unanswered = new Set<Promise<unknown>>();
 
-  /** `door` is the protocol under which its requests are counted. */
-  constructor(plane: ControlPlane, decider: Decider, door: string) {
+  constructor(plane: ControlPlane, decider: Decider) {
     this.#decider = decider;
     this.#plane = plane;
-    this.#requests = plane.meter.addProtocol(door, ['LIMIT']);
   }
 
   get full(): boolean {
@@ -93,11 +88,11 @@ export class DecisionQueue {
     const { meter, clock } = this.#plane;
     meter.advance(clock.tick());
     let at = 0;
-    for (const { rules, resolve } of questions) {
-      this.#requests.totals[0]++;
+    for (const { resolve } of questions) {
       const outcome = this.#decider.conclude(words, at);
-      resolve({ outcome, results: isDecided(outcome) ? resultsOf(words, at) : [] });
-      at += rules.length * Field.Stride;
+      const { end } = new DecisionView().moveTo(words, at);
+      resolve({ outcome, decision: new DecisionView().moveTo(words.slice(at, end), 0) });
+      at = end;
     }
   }
 }

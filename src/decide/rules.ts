@@ -44,8 +44,26 @@ export function setNumbers(
   put(words, at + Field.Cost, rule.cost);
 }
 
-/** Appends a whole decision, whose keys follow each other from `keyAt`. Returns where they end. */
+/**
+ * Makes one decision of the rules from the word `first` to the end of the batch. A store writes results over a
+ * rule's numbers, so a copy of each follows, for `DecisionView`.
+ */
+export function finishDecision(batch: Batch, first: number, tag: number, frameAt: number): void {
+  const { words, end } = batch;
+  words[first + Field.Tag] = tag;
+  words[first + Field.FrameAt] = frameAt;
+  for (let rule = first; rule < end; rule += Field.Stride) {
+    words[rule + Field.Group] = (end - first) / Field.Stride;
+    const copy = batch.add(Op.None, 0, 0, 0, 0);
+    words[copy + Field.Algorithm] = words[rule + Field.Algorithm];
+    for (let field: number = Field.Limit; field < Field.Cost; field++)
+      words[copy + field] = words[rule + field];
+  }
+}
+
+/** Appends and finishes a decision whose keys follow each other from `keyAt`. Returns where they end. */
 export function addCheckedRules(batch: Batch, rules: readonly CheckedRule[], keyAt: number): number {
+  const first = batch.end;
   for (const rule of rules) {
     const keySize = Buffer.byteLength(rule.key);
     setNumbers(
@@ -55,6 +73,7 @@ export function addCheckedRules(batch: Batch, rules: readonly CheckedRule[], key
     );
     keyAt += keySize;
   }
+  finishDecision(batch, first, 0, 0);
   return keyAt;
 }
 

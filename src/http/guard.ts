@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import { isIPv4, isIPv6 } from 'node:net';
 import type { Token } from '../access/token.js';
-import { formatAddress } from '../base/address.js';
 import type { Settings } from '../config/options.js';
+import type { ConnectionView } from '../core/protocol.js';
 import { Refusal, type Refusals } from '../core/refusals.js';
 import { failure, type Reply } from './reply.js';
 
@@ -19,38 +19,31 @@ export class Guard {
   }
 
   /** A stranger's page can point its own name at this address, but it cannot know the token. */
-  checkHost(request: IncomingMessage): Reply | undefined {
-    const { host } = request.headers;
-    if (this.#token !== undefined || host === undefined) return undefined;
+  allowsHost(host: string): boolean {
+    if (this.#token !== undefined) return true;
     const name = host.replace(/:\d*$/, '');
-    if (isIPv4(name) || isIPv6(/^\[(.*)\]$/.exec(name)?.[1] ?? '') || this.#names.has(canonical(name)))
-      return undefined;
-    this.#refusals.report(
-      new Refusal('host', 'Refused an HTTP request for a name outside --http-allow-host', {
-        peer: peerOf(request),
-        host: name.slice(0, 255),
-      }),
-    );
+    return isIPv4(name) || isIPv6(/^\[(.*)\]$/.exec(name)?.[1] ?? '') || this.#names.has(canonical(name));
+  }
+
+  checkHost(host: string | undefined, connection: ConnectionView): Reply | undefined {
+    if (host === undefined || this.allowsHost(host)) return undefined;
+    const details = { host: host.replace(/:\d*$/, '').slice(0, 255) };
+    const message = 'Refused an HTTP request for a name outside --http-allow-host';
+    this.#refusals.report(new Refusal('host', message, details), connection);
     return failure(403, 'This server does not answer to that Host; add the name to --http-allow-host.');
   }
 
-  checkToken(request: IncomingMessage): Reply | undefined {
+  checkToken(request: IncomingMessage, connection: ConnectionView): Reply | undefined {
     if (this.#token === undefined) return undefined;
     const offered = /^Bearer +(.+)$/i.exec(request.headers.authorization ?? '')?.[1];
     // Node gives one character for each byte of a header.
     if (offered !== undefined && this.#token.matches(Buffer.from(offered, 'latin1'))) return undefined;
-    this.#refusals.report(
-      new Refusal('auth', 'Refused an HTTP request without the right token', { peer: peerOf(request) }),
-    );
+    this.#refusals.report(new Refusal('auth', 'Refused an HTTP request without the right token'), connection);
     const challenge = 'Bearer realm="throttr"';
     return offered === undefined
       ? failure(401, 'Send the token as "Authorization: Bearer TOKEN".', { 'WWW-Authenticate': challenge })
       : failure(401, 'The token is wrong.', { 'WWW-Authenticate': `${challenge}, error="invalid_token"` });
   }
-}
-
-export function peerOf({ socket }: Pick<IncomingMessage, 'socket'>): string {
-  return socket.remoteAddress ? formatAddress(socket.remoteAddress, socket.remotePort ?? 0) : 'unknown';
 }
 
 function canonical(name: string): string {

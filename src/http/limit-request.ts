@@ -1,5 +1,5 @@
 import { ThrottrError } from '../base/errors.js';
-import { type CheckedRule, checkFields, checkRule, checkRules, invalid } from '../rules/rule.js';
+import { type CheckedRule, checkFields, checkRule, checkRules, invalid, RULE_FIELDS } from '../rules/rule.js';
 import { failure, json, type Reply } from './reply.js';
 
 export interface LimitRequest {
@@ -11,23 +11,44 @@ export interface LimitRequest {
 /** Decoding loosely would turn different bytes into the same U+FFFD, and so into the same key. */
 const UTF8 = new TextDecoder('utf-8', { fatal: true });
 
+/** A page on another origin cannot send this Content-Type without a preflight, which is never granted. */
+export function isJsonType(value: string): boolean {
+  const [type, ...parameters] = value.split(';').map((part) => part.trim());
+  return (
+    type.toLowerCase() === 'application/json' &&
+    parameters.every((parameter) => !/^charset=(?!"?utf-?8"?$)/i.test(parameter))
+  );
+}
+
 /** The rules in a body, or the reply that says what is wrong with it. */
 export function parseLimitRequest(body: Buffer): LimitRequest | Reply {
   let input: unknown;
   try {
-    input = JSON.parse(UTF8.decode(body));
+    input = withoutNulls(JSON.parse(UTF8.decode(body)), ['rules', ...RULE_FIELDS]);
   } catch {
     return failure(400, 'The body must be JSON in UTF-8.');
   }
   try {
     const joint = typeof input === 'object' && input !== null && 'rules' in input;
-    const rules = joint ? checkRules(checkFields(input, ['rules'], '').rules) : [checkRule(input)];
+    const rules = joint ? checkRules(rulesIn(input)) : [checkRule(input)];
     checkKeys(rules, joint);
     return { rules, joint };
   } catch (error) {
     if (!(error instanceof ThrottrError)) throw error;
     return json(400, { error: error.message, field: fieldIn(error.message) });
   }
+}
+
+function rulesIn(input: unknown): unknown {
+  const { rules } = checkFields(input, ['rules'], '');
+  return Array.isArray(rules) ? rules.map((rule) => withoutNulls(rule, RULE_FIELDS)) : rules;
+}
+
+/** The encoders of many languages write a field that was not set as null. */
+function withoutNulls(input: unknown, fields: readonly string[]): unknown {
+  const object = Object(input) as Record<string, unknown>;
+  for (const field of fields) if (object[field] === null) delete object[field];
+  return input;
 }
 
 function checkKeys(rules: readonly CheckedRule[], joint: boolean): void {

@@ -1,9 +1,9 @@
 import { Counter, Gauge, Registry } from 'prom-client';
+import { VERSION } from '../base/version.js';
 import type { ControlPlane } from '../core/control-plane.js';
 import { Decision, Traffic } from '../core/meter.js';
 import type { Snapshots } from '../snapshot/snapshots.js';
 import type { Store, Totals } from '../store/store.js';
-import { VERSION } from '../base/version.js';
 import type { LoopDelay } from './loop-delay.js';
 import type { Reply } from './reply.js';
 
@@ -13,12 +13,19 @@ export interface Facts {
   readonly maxMemory: number | undefined;
 }
 
+/** How a request was read: in place, or by Node's parser. */
+export const enum Way {
+  Fast,
+  Slow,
+}
+
 export interface MetricSources {
   readonly plane: ControlPlane;
   readonly facts: Facts;
   readonly snapshots: Snapshots | undefined;
   readonly delay: LoopDelay;
-  readonly httpConnections: number;
+  /** How many decision requests took each `Way`. */
+  readonly ways: Float64Array;
 }
 
 type Series = readonly [labels: Record<string, string>, value: number];
@@ -47,12 +54,10 @@ export async function scrape(sources: MetricSources): Promise<Reply> {
   return { status: 200, body: await registry.metrics(), headers: { 'Content-Type': registry.contentType } };
 }
 
-function serverMetrics({ plane, facts, delay, httpConnections }: MetricSources): Metric[] {
+function serverMetrics({ plane, facts, delay, ways }: MetricSources): Metric[] {
   const { meter, connections, channels } = plane;
   const requests = [...meter.requests].flatMap(([protocol, { names, totals }]) =>
-    names.flatMap((name, i): Series[] =>
-      name ? [[{ protocol, command: name.toLowerCase() }, totals[i]]] : [],
-    ),
+    names.flatMap((name, i): Series[] => (name ? [[{ protocol, command: name }, totals[i]]] : [])),
   );
   const decisions = meter.decisions.totals;
   const refusals = {
@@ -70,7 +75,12 @@ function serverMetrics({ plane, facts, delay, httpConnections }: MetricSources):
     ],
     ['refusals_total', 'Connections and requests that were refused or dropped.', by('reason', refusals)],
     ['connections', 'Open connections, without those to the HTTP port.', connections.count],
-    ['http_connections', 'Open connections to the HTTP port.', httpConnections],
+    ['http_connections', 'Open connections to the HTTP port.', connections.apart.size],
+    [
+      'http_decisions_total',
+      'Decision requests over HTTP, by how they were read.',
+      by('way', { fast: ways[Way.Fast], slow: ways[Way.Slow] }),
+    ],
     ['channels', 'Channels with a subscriber.', channels.count],
     ['subscriptions', 'Subscriptions to channels.', channels.subscriptionCount],
     ['received_bytes_total', 'Bytes read, without HTTP.', meter.bytes.totals[Traffic.Read]],

@@ -1,75 +1,76 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Access } from '../access/access.js';
-import type { Settings } from '../config/options.js';
+import type { IncomingMessage } from 'node:http';
 import type { ControlPlane } from '../core/control-plane.js';
+import type { ConnectionView } from '../core/protocol.js';
 import { Refusal } from '../core/refusals.js';
 import type { Decider } from '../decide/decider.js';
-import { DecisionQueue } from '../decide/decision-queue.js';
-import type { Snapshots } from '../snapshot/snapshots.js';
-import { isJson, MAX_BODY_BYTES, readBody } from './body.js';
+import { type Answer, DecisionQueue } from '../decide/decision-queue.js';
+import type { Eventually } from '../store/store.js';
 import { Dashboard } from './dashboard/dashboard.js';
-import { Guard, peerOf } from './guard.js';
-import { limitReply } from './limit-reply.js';
-import { parseLimitRequest } from './limit-request.js';
+import type { Guard } from './guard.js';
+import { isJsonType, parseLimitRequest } from './limit-request.js';
 import { LoopDelay } from './loop-delay.js';
-import { type Facts, scrape } from './metrics.js';
+import { type MetricSources, scrape } from './metrics.js';
+import { OPENAPI } from './openapi.js';
 import { failure, json, type Reply, SHUTTING_DOWN, STORE_UNAVAILABLE } from './reply.js';
 
-export interface RouteParts {
-  readonly settings: Settings;
-  readonly access: Access;
-  readonly plane: ControlPlane;
-  readonly decider: Decider;
-  readonly snapshots: Snapshots | undefined;
-  readonly facts: Facts;
-}
+export type RouteParts = Omit<MetricSources, 'delay'> & { readonly decider: Decider };
+
+/** A decision, with the form of its request. */
+export type Decided = Answer & { readonly joint: boolean };
+
+/** What a request's head has earned: its reply, or the function that answers its body. */
+export type Plan = Reply | ((body: Buffer) => Eventually<Reply | Decided>);
 
 const READING = ['GET', 'HEAD'];
-const NOT_FOUND = failure(404, 'There is no such route; try /, /healthz, /metrics or /v1/limit.');
+const NOT_FOUND = failure(
+  404,
+  'There is no such route; try /, /healthz, /metrics, /openapi.json or /v1/limit.',
+);
+const NOT_JSON = failure(415, 'Send uncompressed UTF-8 with "Content-Type: application/json".');
+const TOO_MANY_WAITING = new Refusal('buffered', 'Refused an HTTP request while too many wait for the store');
 
-/** What each request is answered with. */
+/** What each request of the slow way is answered with. */
 export class Routes {
+  stopping = false;
   readonly #parts: RouteParts;
-  readonly #countConnections: () => number;
+  readonly #plane: ControlPlane;
   readonly #guard: Guard;
   readonly #decisions: DecisionQueue;
   readonly #dashboard: Dashboard;
-  readonly #delay: LoopDelay;
-  #stopping = false;
+  readonly #delay = new LoopDelay();
 
-  constructor(parts: RouteParts, countConnections: () => number) {
-    const { settings, access, plane, facts } = parts;
+  constructor(parts: RouteParts, guard: Guard) {
     this.#parts = parts;
-    this.#countConnections = countConnections;
-    this.#guard = new Guard(settings, access.token, plane.refusals);
-    this.#decisions = new DecisionQueue(plane, parts.decider, 'http');
-    this.#dashboard = new Dashboard(plane, facts);
-    this.#delay = new LoopDelay();
+    this.#plane = parts.plane;
+    this.#guard = guard;
+    this.#decisions = new DecisionQueue(parts.plane, parts.decider);
+    this.#dashboard = new Dashboard(parts.plane, parts.facts);
   }
 
-  async answer(request: IncomingMessage, response: ServerResponse): Promise<Reply> {
-    const [path, ...query] = (request.url ?? '').split('?');
-    if (path === '/healthz') return checkMethod(request, READING) ?? this.#health();
-    const wrongHost = this.#guard.checkHost(request);
+  plan(request: IncomingMessage, connection: ConnectionView): Plan {
+    const { host, path, query } = targetOf(request);
+    if (path === '/healthz') return checkMethod(request, READING) ?? ((): Reply => this.#health());
+    const wrongHost = this.#guard.checkHost(host, connection);
     if (wrongHost) return wrongHost;
-    const file = this.#dashboard.files.get(path);
+    const file = path === '/openapi.json' ? OPENAPI : this.#dashboard.files.get(path);
     if (file) return checkMethod(request, READING) ?? file;
     // Browsers ask for icons unbidden, which is no failed attempt at the token.
     if (path !== '/metrics' && path !== '/v1/limit' && !path.startsWith('/dashboard/')) return NOT_FOUND;
 
     const refused =
-      this.#guard.checkToken(request) ?? checkMethod(request, path === '/v1/limit' ? ['POST'] : READING);
+      this.#guard.checkToken(request, connection) ??
+      checkMethod(request, path === '/v1/limit' ? ['POST'] : READING);
     if (refused) return refused;
-    if (path === '/v1/limit') return this.#limit(request, response);
-    if (path === '/metrics')
-      return scrape({ ...this.#parts, delay: this.#delay, httpConnections: this.#countConnections() });
-    if (this.#stopping) return SHUTTING_DOWN;
-    return (await this.#dashboard.data(path, new URLSearchParams(query.join('?')))) ?? NOT_FOUND;
+    if (path === '/metrics') return () => scrape({ ...this.#parts, delay: this.#delay });
+    if (path !== '/v1/limit') return () => this.#dashboardData(path, query);
+    return bringsJson(request)
+      ? (body): Eventually<Reply | Decided> => this.#limit(body, connection)
+      : NOT_JSON;
   }
 
   /** Once this resolves, nothing here changes the store. */
   stopDeciding(): Promise<void> {
-    this.#stopping = true;
+    this.stopping = true;
     return this.#decisions.settled();
   }
 
@@ -79,34 +80,39 @@ export class Routes {
   }
 
   #health(): Reply {
-    if (this.#stopping) return SHUTTING_DOWN;
-    return this.#parts.plane.store.reachable ? json(200, { status: 'ok' }) : STORE_UNAVAILABLE;
+    if (this.stopping) return SHUTTING_DOWN;
+    return this.#plane.store.reachable ? json(200, { status: 'ok' }) : STORE_UNAVAILABLE;
   }
 
-  async #limit(request: IncomingMessage, response: ServerResponse): Promise<Reply> {
-    const { settings, plane } = this.#parts;
-    if (!isJson(request))
-      return failure(415, 'Send uncompressed UTF-8 with "Content-Type: application/json".');
-    const most = Math.min(MAX_BODY_BYTES, settings.maxRequestSize);
-    const body = await readBody(request, response, most);
-    if (body === 'cut short') return failure(400, 'The body was cut short.');
-    if (body === 'too large') {
-      const details = { peer: peerOf(request), most };
-      plane.refusals.report(new Refusal('request_size', 'Refused an HTTP body that is too large', details));
-      return failure(413, `The body may have at most ${most} bytes.`);
-    }
+  async #dashboardData(path: string, query: string): Promise<Reply> {
+    if (this.stopping) return SHUTTING_DOWN;
+    return (await this.#dashboard.data(path, new URLSearchParams(query))) ?? NOT_FOUND;
+  }
+
+  #limit(body: Buffer, connection: ConnectionView): Eventually<Reply | Decided> {
     // Checked only now, since the shutdown may have begun while the body arrived.
-    if (this.#stopping) return SHUTTING_DOWN;
+    if (this.stopping) return SHUTTING_DOWN;
     const parsed = parseLimitRequest(body);
     if ('status' in parsed) return parsed;
     if (this.#decisions.full) {
-      plane.refusals.report(
-        new Refusal('buffered', 'Refused an HTTP request while too many wait for the store'),
-      );
+      this.#plane.refusals.report(TOO_MANY_WAITING, connection);
       return failure(503, 'Nothing was decided: too many requests are waiting for the store.');
     }
-    return limitReply(parsed, await this.#decisions.decide(parsed.rules));
+    return this.#decisions.decide(parsed.rules).then((answer) => ({ ...answer, joint: parsed.joint }));
   }
+}
+
+/** A request through a proxy names its host in the target, which then takes the place of Host (RFC 9112, 3.2.2). */
+function targetOf({ url = '', headers }: IncomingMessage): { host?: string; path: string; query: string } {
+  const [, host = headers.host, path, query = ''] =
+    /^(?:https?:\/\/([^/?]*))?([^?]*)(?:\?(.*))?$/is.exec(url) ?? [];
+  return { host, path: path || '/', query };
+}
+
+function bringsJson({ headers }: IncomingMessage): boolean {
+  return (
+    isJsonType(headers['content-type'] ?? '') && (headers['content-encoding'] ?? 'identity') === 'identity'
+  );
 }
 
 function checkMethod({ method = '' }: IncomingMessage, allowed: readonly string[]): Reply | undefined {

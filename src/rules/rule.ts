@@ -32,7 +32,7 @@ export interface CheckedRule {
 }
 
 const OPTION_FIELDS: readonly string[] = ['limit', 'window', 'algorithm', 'burst', 'cost'];
-const RULE_FIELDS: readonly string[] = ['key', ...OPTION_FIELDS];
+export const RULE_FIELDS: readonly string[] = ['key', ...OPTION_FIELDS];
 
 /** Checks one rule from an unknown source. `path` goes before the names of fields in errors. */
 export function checkRule(input: unknown, path = ''): CheckedRule {
@@ -108,14 +108,20 @@ function checkInteger(value: unknown, min: number, path: string, field: string):
   throw invalid(`${path}${field} must be a whole number from ${min} to ${Number.MAX_SAFE_INTEGER}.`);
 }
 
+/** A window in milliseconds, or `undefined` if it is not a duration that a rule may have. */
+export function parseWindow(window: unknown): number | undefined {
+  const ms = parseDuration(window);
+  return ms !== undefined && ms >= 1 && Number.isInteger(ms) ? ms : undefined;
+}
+
 // Callers repeat a few windows, and parsing one costs more than the rest of a rule.
 const parsedWindows = new Map<unknown, number>();
 
 function checkWindow(window: unknown, path: string): number {
   const known = parsedWindows.get(window);
   if (known !== undefined) return known;
-  const ms = parseDuration(window);
-  if (ms === undefined || ms < 1 || !Number.isInteger(ms)) {
+  const ms = parseWindow(window);
+  if (ms === undefined) {
     throw invalid(`${path}window must be a duration of whole milliseconds above zero, such as 30s or 1m.`);
   }
   if (parsedWindows.size >= 64) parsedWindows.clear();

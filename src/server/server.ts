@@ -8,13 +8,13 @@ import type { ControlPlane } from '../core/control-plane.js';
 import { Publisher } from '../core/publisher.js';
 import { Sweeper } from '../core/sweeper.js';
 import { Turns } from '../core/turns.js';
-import { windDown } from '../core/wind-down.js';
+import { windDown, windDownApart } from '../core/wind-down.js';
 import { Decider } from '../decide/decider.js';
-import type { HttpPort } from '../http/port.js';
+import type { HttpProtocol } from '../http/http-protocol.js';
 import { VALUE_SIZES } from '../protocol/throttr/commands.js';
 import { Snapshots } from '../snapshot/snapshots.js';
 import { chooseEngines, type Engines } from './engines.js';
-import { portError, resolveHost } from './listen.js';
+import { listenOnPort, resolveHost } from './listen.js';
 import { defaultMaxMemory } from './memory-limit.js';
 import { checkPorts, openPorts } from './ports.js';
 import { type OpenRedis, openRedis, redisOptions, sharedStoreUrl } from './shared-store.js';
@@ -88,9 +88,9 @@ async function start(
     ? await openRedis(redisOptions(sharedUrl, settings, valueSize, throttled(log)))
     : engines.makeStore({ valueSize, maxMemory, evicts: settings.eviction === 'lru' });
   endings.push(() => store.close());
-  let http: HttpPort | undefined;
-  // It outlasts the last snapshot, so that probes are told of the shutdown for as long as it takes.
-  endings.push(() => http?.close());
+  // The streams outlast the last snapshot, so that probes are told of the shutdown for as long as it takes.
+  const afterSnapshot: Endings = [];
+  endings.push(() => end(afterSnapshot));
   const { snapshot: file, snapshotInterval: intervalMs, socket } = settings;
   const snapshots =
     file === undefined ? undefined : await Snapshots.open({ file, intervalMs, store, clock, log });
@@ -102,29 +102,35 @@ async function start(
     ...settings,
     allows: access.allows,
   });
-  endings.push(() => turns.stop());
+  afterSnapshot.push(() => turns.stop());
   const { streams, output, meter, channels, connections, refusals, inTurn } = turns;
   const publisher = new Publisher(output, connections, settings.maxBacklog);
   const plane: ControlPlane = { store, clock, meter, channels, connections, publisher, refusals, inTurn };
-  const decider = new Decider(plane);
-  const ports = await openPorts(host, turns, { settings, access, plane, decider });
+  const doorParts = { settings, access, plane, decider: new Decider(plane) };
+  const ports = await openPorts(host, turns, doorParts);
   endings.push(async () => {
     await Promise.all([http?.stopDeciding(), finishReplies(turns, log)]);
   });
+  let http: HttpProtocol | undefined;
+  let httpPort: number | undefined;
   if (settings.httpPort !== undefined) {
     // Loaded late, so that other servers pay for neither HTTP nor prom-client.
-    const { HttpPort } = await import('../http/port.js');
+    const { HttpProtocol } = await import('../http/http-protocol.js');
     const facts = { store: store.name, streams: streams.name, maxMemory };
-    http = new HttpPort({ settings, access, plane, decider, snapshots, facts, log: throttled(log) });
-    const { httpPort } = settings;
-    await http.listen(host, httpPort).catch((cause: unknown) => {
-      throw portError(cause, host, httpPort, '--http-port');
+    http = new HttpProtocol({ ...doorParts, snapshots, facts, log: throttled(log) }, output.writer);
+    afterSnapshot.push(() => http?.stop());
+    const listener = await listenOnPort(streams, host, settings.httpPort, '--http-port', access.tls);
+    turns.protocols.set(listener, http);
+    httpPort = listener.port;
+    afterSnapshot.push(() => {
+      listener.close();
+      return windDownApart(turns);
     });
   }
 
   started = true;
   snapshots?.start();
-  const facts = { host, ...ports, httpPort: http?.port, socket, store: store.name, streams: streams.name };
+  const facts = { host, ...ports, httpPort, socket, store: store.name, streams: streams.name };
   log.info(
     {
       ...facts,
@@ -135,8 +141,8 @@ async function start(
     },
     startUpLine(formatAddress(host, ports.port), settings, engines),
   );
-  if (http?.port !== undefined) {
-    const url = `${access.tls ? 'https' : 'http'}://${formatAddress(host, http.port)}/`;
+  if (httpPort !== undefined) {
+    const url = `${access.tls ? 'https' : 'http'}://${formatAddress(host, httpPort)}/`;
     log.info({}, `The dashboard is at ${url}`);
   }
   warnIfOpen(host, access, log);
@@ -156,7 +162,7 @@ function startUpLine(address: string, { socket, threads, tlsCert }: Settings, en
 }
 
 async function finishReplies(turns: Turns, log: Logger): Promise<void> {
-  for (const listener of turns.protocols.keys()) listener.close();
+  for (const [listener, { apart }] of turns.protocols) if (!apart) listener.close();
   const connections = await windDown(turns);
   if (connections > 0)
     log.warn({ connections }, 'Closed connections that did not take their replies in time');

@@ -1,8 +1,14 @@
 import { getSystemErrorName } from 'node:util';
 import { EventKind, EventWord, MAX_EVENTS } from './inbox.js';
 import type { Outbox } from './outbox.js';
-import { RECEIVE_BUFFER_SIZE } from './streams.js';
-import type { Endpoint, Listener, Peer, StreamEvents, Streams } from './streams.js';
+import {
+  RECEIVE_BUFFER_SIZE,
+  type Endpoint,
+  type Listener,
+  type Peer,
+  type StreamEvents,
+  type Streams,
+} from './streams.js';
 
 /** Listeners and sockets on one epoll. It keeps the process alive while it has any. */
 export interface StreamLoop {
@@ -29,6 +35,9 @@ export interface StreamsBinding {
   readonly streamsLayout: Readonly<Record<string, number | Readonly<Record<string, number>>>>;
 }
 
+const BUSY_EVENTS = 8;
+const MAX_TURNS_IN_A_ROW = 4;
+
 /** Streams on the addon's epoll: one call to read every ready socket, and one to write to all. */
 export class NativeStreams implements Streams {
   readonly name: string = 'native';
@@ -43,7 +52,7 @@ export class NativeStreams implements Streams {
   /** Threads beyond the first do the reading and writing. Events still come on this one. */
   constructor(binding: StreamsBinding, events: StreamEvents, threads: number = 1) {
     this.#events = events;
-    this.#loop = new binding.StreamLoop(() => this.#turn(), threads);
+    this.#loop = new binding.StreamLoop(() => this.#takeTurns(), threads);
   }
 
   listen(endpoint: Endpoint): Promise<Listener> {
@@ -67,11 +76,21 @@ export class NativeStreams implements Streams {
     return Promise.resolve();
   }
 
-  #turn(): void {
+  /** A busy server goes straight on to the next turn a few times, which saves passes of Node's loop. */
+  #takeTurns(): void {
+    for (
+      let turns = 1;
+      this.#turn() >= BUSY_EVENTS * EventWord.Stride && turns < MAX_TURNS_IN_A_ROW;
+      turns++
+    );
+  }
+
+  /** Returns the word at which its events ended. */
+  #turn(): number {
     const inbox = this.#inbox;
     const events = this.#events;
     const end = this.#loop.turn(inbox, this.received);
-    if (end === 0) return;
+    if (end === 0) return 0;
     for (let at = 0; at < end; at += EventWord.Stride) {
       const kind: EventKind = inbox[at + EventWord.Kind];
       const id = inbox[at + EventWord.Id];
@@ -97,9 +116,10 @@ export class NativeStreams implements Streams {
           events.acceptFailed(getSystemErrorName(-first));
           break;
       }
-      if (this.#closed) return;
+      if (this.#closed) return 0;
     }
     events.endTurn();
+    return this.#closed ? 0 : end;
   }
 
   #peerAt(at: number): Peer {

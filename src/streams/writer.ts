@@ -1,3 +1,5 @@
+import type { AsciiText } from './ascii-text.js';
+
 const USUAL_SIZE = 1024 * 1024;
 /** Up to here a loop is quicker than `Buffer.copy`, which also allocates a view. */
 const SHORT_COPY = 96;
@@ -6,16 +8,25 @@ export function viewOf(bytes: Buffer): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
+function digitCount(value: number): number {
+  let count = 1;
+  for (let next = 10; next <= value; next *= 10) count++;
+  return count;
+}
+
 /** Appends to a buffer that grows as needed. Integers are little-endian unless a method's name says otherwise. */
 export class Writer {
   bytes: Buffer;
   length = 0;
   #view: DataView;
+  /** A copy of `bytes.length`, which is quicker to read. */
+  #capacity: number;
   readonly #usual: Buffer;
 
   constructor(size: number = USUAL_SIZE) {
     this.bytes = this.#usual = Buffer.allocUnsafeSlow(size);
     this.#view = viewOf(this.bytes);
+    this.#capacity = size;
   }
 
   byte(value: number): this {
@@ -71,6 +82,33 @@ export class Writer {
     return this;
   }
 
+  text({ bytes, doubles, size }: AsciiText): this {
+    const at = this.#claim(8 * doubles.length);
+    const view = this.#view;
+    if (size > SHORT_COPY) this.bytes.set(bytes, at);
+    else for (let i = 0; i < doubles.length; i++) view.setFloat64(at + 8 * i, doubles[i], true);
+    this.length = at + size;
+    return this;
+  }
+
+  /** A whole number from 0 to 2^53, in ASCII digits. */
+  decimal(value: number): this {
+    const size = digitCount(value);
+    this.#putDigits(value, this.#claim(size), size);
+    return this;
+  }
+
+  /** As `decimal`, in the place of `reserved` bytes that were written at `at`. What follows them moves to fit. */
+  decimalAt(value: number, at: number, reserved: number): this {
+    const size = digitCount(value);
+    if (size !== reserved) {
+      const end = this.#claim(size - reserved);
+      this.bytes.copyWithin(at + size, at + reserved, end);
+    }
+    this.#putDigits(value, at, size);
+    return this;
+  }
+
   /** One byte for each character, cut or zero-padded to `size`. */
   latin1(text: string, size: number = text.length): this {
     const at = this.#claim(size);
@@ -91,9 +129,17 @@ export class Writer {
     if (this.bytes !== this.#usual) this.#use(this.#usual);
   }
 
+  #putDigits(value: number, at: number, size: number): void {
+    const { bytes } = this;
+    let place = at + size;
+    // Division of 32-bit integers is much the quicker, so doubles are used only for as long as they are needed.
+    for (; value > 0x7fffffff; value = Math.floor(value / 10)) bytes[--place] = 0x30 + (value % 10);
+    for (let rest = value | 0; place > at; rest = (rest / 10) | 0) bytes[--place] = 0x30 + (rest % 10);
+  }
+
   #claim(size: number): number {
     const at = this.length;
-    if (at + size > this.bytes.length) this.#grow(at + size);
+    if (at + size > this.#capacity) this.#grow(at + size);
     this.length = at + size;
     return at;
   }
@@ -107,5 +153,6 @@ export class Writer {
   #use(bytes: Buffer): void {
     this.bytes = bytes;
     this.#view = viewOf(bytes);
+    this.#capacity = bytes.length;
   }
 }

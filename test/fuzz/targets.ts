@@ -1,6 +1,7 @@
 import type { Target } from './target.js';
 import { fuzzClient } from './targets/client.js';
 import { fuzzFlin } from './targets/flin.js';
+import { fuzzHttp } from './targets/http.js';
 import { fuzzMemcrab } from './targets/memcrab.js';
 import { fuzzOptions } from './targets/options.js';
 import { fuzzSnapshot } from './targets/snapshot.js';
@@ -12,6 +13,7 @@ export const TARGETS: readonly Target[] = [
   { name: 'throttr', run: fuzzThrottr, brief: 16 },
   { name: 'memcrab', run: fuzzMemcrab, brief: 10 },
   { name: 'flin', run: fuzzFlin, brief: 10 },
+  { name: 'http', run: fuzzHttp, brief: 20 },
   { name: 'client', run: fuzzClient, brief: 300 },
   { name: 'options', run: fuzzOptions, brief: 30 },
   { name: 'snapshot', run: fuzzSnapshot, brief: 40 },

@@ -1,4 +1,5 @@
 import { expect, it, vi } from 'vitest';
+import { systemTime } from '../../src/base/clock.js';
 import { startServer } from '../../src/server/server.js';
 import { certificate } from '../access/certificates.js';
 import { startTestServer } from '../support/test-server.js';
@@ -91,7 +92,7 @@ it('refuses a large body from its length alone, or once it has grown', async () 
 });
 
 it('ends requests that are slow, silent or not HTTP', async () => {
-  const { raw } = await startHttp({ requestTimeout: '200ms' });
+  const { raw } = await startHttp({ requestTimeout: '200ms' }, undefined, systemTime);
   const sent = [
     'GET /healthz HT',
     `${head(10)}{`,

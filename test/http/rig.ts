@@ -4,13 +4,14 @@ import { request as secureRequest } from 'node:https';
 import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { onTestFinished } from 'vitest';
+import type { TimeSource } from '../../src/base/clock.js';
 import { type ServerOptions, startTestServer } from '../support/test-server.js';
 
 export const RULE = { key: 'user:1', limit: 2, window: '1m' };
 export const JSON_TYPE = { 'content-type': 'application/json' };
 
-export async function startHttp(options: ServerOptions = {}, ca?: Buffer) {
-  const rig = await startTestServer({ httpPort: 0, ...options });
+export async function startHttp(options: ServerOptions = {}, ca?: Buffer, source?: TimeSource) {
+  const rig = await startTestServer({ httpPort: 0, ...options }, source);
   const address = { host: '127.0.0.1', port: rig.server.httpPort as number };
 
   async function call(path: string, more: RequestOptions = {}, body?: string | Buffer) {
@@ -49,3 +50,8 @@ export async function startHttp(options: ServerOptions = {}, ca?: Buffer) {
 export function head(length: number, more = '') {
   return `POST /v1/limit HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\nContent-Length: ${length}\r\n${more}\r\n`;
 }
+
+export const post = (body: string, more = '') => head(Buffer.byteLength(body), more) + body;
+
+export const statuses = (heard: string) =>
+  [...heard.matchAll(/^HTTP\/1.1 (\d+)/gm)].map(([, status]) => Number(status));

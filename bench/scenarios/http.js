@@ -1,0 +1,47 @@
+import { target, written } from '../figures.js';
+import { CONNECTIONS, DEPTHS } from '../server.js';
+
+const KEYS = 10_000;
+
+/** @type {import('../scenarios.js').Scenario} */
+export default {
+  title: 'Decisions over HTTP',
+  async run(bench) {
+    const ours = await bench.start(['native', 'fallback'], { portFlag: '--http-port', workload: 'http' });
+    const servers = [...ours, ...(await bench.start(['nginx', 'http-ceiling']))];
+    for (const server of servers) await server.fill(KEYS);
+    const rows = await bench.interleave(
+      [
+        ...DEPTHS.flatMap((depth) => servers.map((server) => ({ server, depth, label: server.label }))),
+        { server: ours[0], depth: 1, label: 'Native, the slow way', workload: 'http-slow' },
+      ],
+      ({ server, depth, workload = server.workload }, seconds) => server.load({ depth, seconds, workload }),
+    );
+
+    const rowOf = (name, depth) => rows.find((row) => row.server.name === name && row.depth === depth);
+    const toNginx = (row, figure = 'perSecond') => row[figure] / rowOf('nginx', row.depth)?.[figure];
+    return {
+      about:
+        `${CONNECTIONS} keep-alive connections ask for decisions on ${written(KEYS)} keys, chosen at random: ` +
+        '`POST /v1/limit` with its RateLimit headers, or `limit_req` in front of `empty_gif` on one nginx worker with no access log.',
+      rows,
+      columns: {
+        Server: (row) => row.label,
+        Depth: (row) => row.depth,
+        'Decisions/s': (row) => row.perSecond,
+        'To nginx': (row) => written(toNginx(row), 'x'),
+        'CPU per request (ns)': (row) => row.cpuNs,
+        'Server busy (%)': (row) => row.busy * 100,
+        'p99 (µs)': (row) => row.p99Us,
+      },
+      note: 'The ceiling reads the same requests and sends a reply of the same size, and does nothing else.',
+      targets: DEPTHS.flatMap((depth) => {
+        const name = depth === 1 ? 'Unpipelined' : `Depth ${depth}`;
+        return [
+          target(`${name}, to nginx`, toNginx(rowOf('native', depth)), 'at least', 1.1, 'x'),
+          target(`${name} p99, to nginx's`, toNginx(rowOf('native', depth), 'p99Us'), 'at most', 1, 'x'),
+        ];
+      }),
+    };
+  },
+};

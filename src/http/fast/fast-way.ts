@@ -1,0 +1,100 @@
+import type { Frames } from '../../core/protocol.js';
+import { finishDecision } from '../../decide/rules.js';
+import type { Batch } from '../../store/batch.js';
+import { viewOf } from '../../streams/writer.js';
+import type { HttpConnection, HttpState } from '../state.js';
+import { Ascii } from './ascii.js';
+import { OrdinaryBody } from './body.js';
+import { type OrdinaryHead, Recognised } from './head.js';
+import { MAX_PATTERN_BYTES, NO_MATCH, Pattern } from './pattern.js';
+
+/** A head in more pieces than this takes the slow way, whose parser resumes, so that the cost stays linear. */
+const MAX_LOOKS = 3;
+
+/** The bits of a decision's tag. */
+export const enum Tag {
+  Joint = 1,
+  KeepsAlive = 2,
+}
+
+/** Turns ordinary decision requests into rules where they lie, and stops at any other request. */
+export class FastWay {
+  readonly #head: OrdinaryHead;
+  readonly #body = new OrdinaryBody();
+  readonly #maxBodyBytes: number;
+  /** The bytes that were decoded last, which are nearly always the receive buffer, and a view of them. */
+  #viewed: Buffer = Buffer.alloc(0);
+  #view: DataView = viewOf(this.#viewed);
+
+  constructor(head: OrdinaryHead, maxBodyBytes: number) {
+    this.#head = head;
+    this.#maxBodyBytes = maxBodyBytes;
+  }
+
+  /** As `Protocol.decode`. */
+  decode({ input, state }: HttpConnection, batch: Batch): boolean {
+    if (batch.bytes !== this.#viewed) this.#view = viewOf((this.#viewed = batch.bytes));
+    while (input.cursor < input.end) {
+      if (batch.full) return true;
+      const frame = input.cursor;
+      const first = batch.end;
+      const frameEnd =
+        state.pattern?.read(batch, this.#view, frame, input.end, this.#maxBodyBytes) ?? NO_MATCH;
+      if (frameEnd !== NO_MATCH) {
+        finishDecision(batch, first, Tag.KeepsAlive, frame);
+        input.cursor = frameEnd;
+      } else if (!this.#read(input, state, batch)) return input.needed === 0;
+      state.looks = 0;
+    }
+    return false;
+  }
+
+  /** Returns whether it moved the cursor. If not, `input.needed` is 0 for the slow way. */
+  #read(input: Frames, state: HttpState, batch: Batch): boolean {
+    const { cursor: frame, end } = input;
+    const { bytes } = batch;
+    const head = this.#head;
+    const body = this.#body;
+    // Some clients send an empty line after a body.
+    if (bytes[frame] === Ascii.Cr && (frame + 1 === end || bytes[frame + 1] === Ascii.Lf)) {
+      if (frame + 1 === end) return waitFor(input, 2);
+      input.cursor += 2;
+      return true;
+    }
+    const recognised = head.read(bytes, this.#view, frame, end);
+    if (recognised === Recognised.SoFar && state.looks++ < MAX_LOOKS) return waitFor(input, end - frame + 1);
+    state.looks = 0;
+    if (recognised !== Recognised.Ordinary || head.bodySize > this.#maxBodyBytes) return false;
+    const frameEnd = head.bodyAt + head.bodySize;
+    state.awaitsBody = frameEnd > end;
+    if (state.awaitsBody) return waitFor(input, frameEnd - frame);
+    const first = batch.end;
+    if (!body.read(batch, this.#view, head.bodyAt, frameEnd)) return false;
+    finishDecision(
+      batch,
+      first,
+      (body.joint ? Tag.Joint : 0) | (head.keepsAlive ? Tag.KeepsAlive : 0),
+      frame,
+    );
+    // Nothing after "Connection: close" is served.
+    input.cursor = head.keepsAlive ? frameEnd : end;
+    if (
+      head.keepsAlive &&
+      !body.joint &&
+      frameEnd - frame <= MAX_PATTERN_BYTES &&
+      isTimeToLearn(++state.misses)
+    )
+      state.pattern = new Pattern(bytes, frame, head, body);
+    return true;
+  }
+}
+
+/** A pattern is made at the 2nd, 4th, 8th miss and so on, so a client that always varies costs next to nothing. */
+function isTimeToLearn(misses: number): boolean {
+  return misses > 1 && (misses & (misses - 1)) === 0;
+}
+
+function waitFor(input: Frames, size: number): false {
+  input.needed = size;
+  return false;
+}

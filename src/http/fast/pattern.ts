@@ -1,0 +1,61 @@
+import { addRule, setNumbers } from '../../decide/rules.js';
+import type { AlgorithmId } from '../../rules/algorithms.js';
+import { MAX_KEY_BYTES } from '../../rules/bounds.js';
+import type { Batch } from '../../store/batch.js';
+import { AsciiText } from '../../streams/ascii-text.js';
+import { isDigit } from './ascii.js';
+import type { OrdinaryBody } from './body.js';
+import { lengthIn, type OrdinaryHead } from './head.js';
+import { plainStringEnd } from './json-text.js';
+
+export const NO_MATCH = -1;
+/** A connection keeps no pattern of a longer request. */
+export const MAX_PATTERN_BYTES = 768;
+
+/**
+ * An ordinary request of one rule, with holes for its length and its key. A client mostly repeats all the rest,
+ * and comparing that is much quicker than reading it again.
+ */
+export class Pattern {
+  readonly #beforeLength: AsciiText;
+  readonly #beforeKey: AsciiText;
+  readonly #afterKey: AsciiText;
+  /** How much of `#beforeKey` belongs to the head. */
+  readonly #headBytes: number;
+  readonly #algorithm: AlgorithmId;
+  readonly #numbers: OrdinaryBody['numbers'];
+
+  /** `head` and `body` have just recognised the request that starts at `frame`. */
+  constructor(bytes: Buffer, frame: number, head: OrdinaryHead, body: OrdinaryBody) {
+    const text = (start: number, end: number): AsciiText =>
+      new AsciiText(bytes.toString('latin1', start, end));
+    this.#beforeLength = text(frame, head.lengthAt);
+    this.#beforeKey = text(head.lengthEnd, body.keyAt);
+    this.#afterKey = text(body.keyAt + body.keySize, head.bodyAt + head.bodySize);
+    this.#headBytes = head.bodyAt - head.lengthEnd;
+    this.#algorithm = body.algorithm.id;
+    this.#numbers = { ...body.numbers };
+  }
+
+  /** Adds the rule of the whole request at `frame` and returns its end, or else returns `NO_MATCH`. */
+  read(batch: Batch, view: DataView, frame: number, end: number, maxBodyBytes: number): number {
+    const { bytes } = batch;
+    const lengthAt = frame + this.#beforeLength.size;
+    let lengthEnd = lengthAt;
+    while (lengthEnd < end && isDigit(bytes[lengthEnd])) lengthEnd++;
+    const length = lengthIn(bytes, lengthAt, lengthEnd);
+    const frameEnd = lengthEnd + this.#headBytes + length;
+    const keyAt = lengthEnd + this.#beforeKey.size;
+    const keyEnd = frameEnd - this.#afterKey.size;
+    if (length > maxBodyBytes || frameEnd > end || keyEnd < keyAt || keyEnd - keyAt > MAX_KEY_BYTES)
+      return NO_MATCH;
+    const matches =
+      this.#beforeLength.isAt(view, frame) &&
+      this.#beforeKey.isAt(view, lengthEnd) &&
+      this.#afterKey.isAt(view, keyEnd) &&
+      plainStringEnd(bytes, keyAt, frameEnd) === keyEnd;
+    if (!matches) return NO_MATCH;
+    setNumbers(batch, addRule(batch, keyAt, keyEnd - keyAt, this.#algorithm, 1, 0, 0), this.#numbers);
+    return frameEnd;
+  }
+}
