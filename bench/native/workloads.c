@@ -88,15 +88,17 @@ KEYED(http_slow_limit,
       "\",\"limit\":1000000,\"window\":\"1h\"}")
 KEYED(nginx_limit, "GET /limit?key=", " HTTP/1.1\r\n" CURL_HEADERS "\r\n")
 #define DATE "Date: ???, ?? ??? # #:#:# GMT\r\n"
-#define HTTP_ALLOWED                                                                                     \
-  BYTES("HTTP/1.1 200 OK\r\nCache-Control: no-store\r\nX-Content-Type-Options: nosniff\r\n"              \
-        "Cross-Origin-Resource-Policy: same-origin\r\n" DATE                                             \
-        "Connection: keep-alive\r\nKeep-Alive: timeout=75\r\nContent-Type: application/json\r\n"         \
-        "RateLimit-Policy: \"default\";q=1000000;w=3600\r\nRateLimit: \"default\";r=#;t=#\r\n"           \
-        "Content-Length: #\r\n\r\n{\"allowed\":true,\"remaining\":#,\"resetMs\":#,\"retryMs\":0}\n")
-#define NGINX_ALLOWED                                                                                    \
-  BYTES("HTTP/1.1 200 OK\r\nServer: nginx\r\n" DATE "Content-Type: image/gif\r\nContent-Length: 43\r\n"  \
-        "Last-Modified: Mon, 28 Sep 1970 06:00:00 GMT\r\nConnection: keep-alive\r\n\r\n"                 \
+#define HTTP_ALLOWED                                                                           \
+  BYTES(                                                                                       \
+      "HTTP/1.1 200 OK\r\nCache-Control: no-store\r\nX-Content-Type-Options: nosniff\r\n"      \
+      "Cross-Origin-Resource-Policy: same-origin\r\n" DATE                                     \
+      "Connection: keep-alive\r\nKeep-Alive: timeout=75\r\nContent-Type: application/json\r\n" \
+      "RateLimit-Policy: \"default\";q=1000000;w=3600\r\nRateLimit: \"default\";r=#;t=#\r\n"   \
+      "Content-Length: #\r\n\r\n{\"allowed\":true,\"remaining\":#,\"resetMs\":#,\"retryMs\":0}\n")
+#define NGINX_ALLOWED                                                                    \
+  BYTES("HTTP/1.1 200 OK\r\nServer: nginx\r\n" DATE                                      \
+        "Content-Type: image/gif\r\nContent-Length: 43\r\n"                              \
+        "Last-Modified: Mon, 28 Sep 1970 06:00:00 GMT\r\nConnection: keep-alive\r\n\r\n" \
         "GIF89a????????????????????????????????????;")
 
 // The given key and nine more at random, each between two byte strings.
@@ -149,7 +151,7 @@ static const Workload WORKLOADS[] = {
     {.name = "throttr-bucket", .create = {limit_bucket, ALLOWED}, .request = {limit_bucket, ALLOWED}},
     {.name = "redis-window", .create = {redis_limit, REDIS_ALLOWED}, .request = {redis_limit, REDIS_ALLOWED}},
     {.name = "http", .create = {http_limit, HTTP_ALLOWED}, .request = {http_limit, HTTP_ALLOWED}},
-    {.name = "http-slow", .request = {http_slow_limit, HTTP_ALLOWED}},
+    {.name = "http-slow", .create = {http_limit, HTTP_ALLOWED}, .request = {http_slow_limit, HTTP_ALLOWED}},
     {.name = "nginx", .create = {nginx_limit, NGINX_ALLOWED}, .request = {nginx_limit, NGINX_ALLOWED}},
     {
         .name = "redis",

@@ -10,12 +10,19 @@ export default {
     const ours = await bench.start(['native', 'fallback'], { portFlag: '--http-port', workload: 'http' });
     const servers = [...ours, ...(await bench.start(['nginx', 'http-ceiling']))];
     for (const server of servers) await server.fill(KEYS);
+    // A server of its own, or its garbage would be collected during the rounds of the fast way.
+    const [slow] = await bench.start(['native'], {
+      portFlag: '--http-port',
+      workload: 'http-slow',
+      label: 'Native, the slow way',
+    });
+    await slow.fill(KEYS);
     const rows = await bench.interleave(
       [
-        ...DEPTHS.flatMap((depth) => servers.map((server) => ({ server, depth, label: server.label }))),
-        { server: ours[0], depth: 1, label: 'Native, the slow way', workload: 'http-slow' },
+        ...DEPTHS.flatMap((depth) => servers.map((server) => ({ server, depth }))),
+        { server: slow, depth: 1 },
       ],
-      ({ server, depth, workload = server.workload }, seconds) => server.load({ depth, seconds, workload }),
+      ({ server, depth }, seconds) => server.load({ depth, seconds }),
     );
 
     const rowOf = (name, depth) => rows.find((row) => row.server.name === name && row.depth === depth);
@@ -26,7 +33,7 @@ export default {
         '`POST /v1/limit` with its RateLimit headers, or `limit_req` in front of `empty_gif` on one nginx worker with no access log.',
       rows,
       columns: {
-        Server: (row) => row.label,
+        Server: (row) => row.server.label,
         Depth: (row) => row.depth,
         'Decisions/s': (row) => row.perSecond,
         'To nginx': (row) => written(toNginx(row), 'x'),
