@@ -13,17 +13,38 @@ namespace throttr {
 namespace {
 
 constexpr size_t kMaxNumberBytes = 32;
+constexpr size_t kBinaryNumberBytes = 8;
+
+using NumberBytes = std::array<uint8_t, kMaxNumberBytes>;
 
 bool has_value(Table::Entry entry) { return entry.record != nullptr && holds_value(entry.record->kind()); }
 // A cache operation may neither change nor remove a record that holds no value.
 bool conflicts(Table::Entry entry) { return entry.record != nullptr && !holds_value(entry.record->kind()); }
 
-bool parse(Bytes value, int64_t& number) {
+bool parse_decimal(Bytes value, int64_t& number) {
   if (value.size() > kMaxNumberBytes) return false;
   if (value.size() > 1 && value[0] == '+' && value[1] != '-') value = value.subspan(1);
   const char* text = reinterpret_cast<const char*>(value.data());
   const auto [end, error] = std::from_chars(text, text + value.size(), number);
   return error == std::errc{} && end == text + value.size();
+}
+
+Bytes write_decimal(int64_t number, NumberBytes& out) {
+  char* text = reinterpret_cast<char*>(out.data());
+  const char* end = std::to_chars(text, text + out.size(), number).ptr;
+  return {out.data(), static_cast<size_t>(end - text)};
+}
+
+int64_t read_big_endian(Bytes value) {
+  uint64_t bits = 0;
+  for (const uint8_t byte : value) bits = (bits << 8U) | byte;
+  return static_cast<int64_t>(bits);
+}
+
+Bytes write_big_endian(int64_t number, NumberBytes& out) {
+  auto bits = static_cast<uint64_t>(number);
+  for (size_t i = kBinaryNumberBytes; i > 0; --i, bits >>= 8U) out[i - 1] = static_cast<uint8_t>(bits);
+  return {out.data(), kBinaryNumberBytes};
 }
 
 }  // namespace
@@ -46,13 +67,17 @@ Status Cache::count(Operation& operation, Key key) {
   const Table::Entry found = table_.find(key, now_);
   if (conflicts(found)) return Status::Conflict;
   int64_t number = 0;
-  if ((found.record != nullptr && !parse(found.record->value(), number)) ||
-      __builtin_add_overflow(number, static_cast<int64_t>(operation.amount), &number)) {
-    return Status::OutOfRange;
+  const bool binary = found.record != nullptr && !parse_decimal(found.record->value(), number);
+  if (binary) {
+    if (found.record->value_size() != kBinaryNumberBytes) return Status::OutOfRange;
+    number = read_big_endian(found.record->value());
   }
-  std::array<char, kMaxNumberBytes> text{};
-  const char* end = std::to_chars(text.begin(), text.end(), number).ptr;
-  const Bytes value{reinterpret_cast<const uint8_t*>(text.data()), static_cast<size_t>(end - text.data())};
+  if (__builtin_add_overflow(number, static_cast<int64_t>(operation.amount), &number))
+    return Status::OutOfRange;
+  NumberBytes written{};
+  const Bytes value = binary ? write_big_endian(number, written) : write_decimal(number, written);
+  // A binary sum whose bytes spell a decimal would be read back as another number.
+  if (int64_t misread = 0; binary && parse_decimal(value, misread)) return Status::OutOfRange;
   const Table::Entry entry = found.record != nullptr ? table_.rewrite(key, found, value, now_)
                                                      : table_.create(Kind::Buffer, key, value, now_);
   if (entry.record == nullptr) return Status::NoRoom;

@@ -68,5 +68,5 @@ export function causeOf(
   if (isStoreFailure(status)) return STORE_REFUSALS[status].text;
   return op === Op.GetAll
     ? 'the values together are larger than --max-request-size'
-    : 'the value is not a 64-bit decimal integer, or would overflow';
+    : 'the value is not a 64-bit integer in decimal or in 8 big-endian bytes, or the result would not be one of the same form';
 }

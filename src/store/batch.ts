@@ -44,7 +44,8 @@ export const enum Op {
   /** `Ok` if the key holds a buffer. Counts as nothing. */
   Exists,
   /**
-   * Amount (signed) → Amount. Adds to a buffer that holds a decimal 64-bit integer, and keeps its deadline.
+   * Amount (signed) → Amount. Adds to a buffer that holds a 64-bit integer, and keeps its deadline and its
+   * form: decimal text, or else 8 big-endian bytes, which may not come to spell a decimal.
    * A missing one counts as 0 and gets no deadline. `OutOfRange` for another content or an overflow.
    */
   Count,
@@ -67,6 +68,8 @@ export const MAX_BUFFER_KEY_BYTES = 0xffff;
 export const MAX_GROUP_SIZE = 10_000;
 /** `Count` treats a longer value as not being a number. */
 export const MAX_NUMBER_BYTES = 32;
+/** The size of a buffer that `Count` reads as a big-endian integer, unless it is decimal text. */
+export const BINARY_NUMBER_BYTES = 8;
 
 /** An operation that does not end in `Ok` has changed nothing and is counted as neither read nor write. */
 export const enum Status {

@@ -74,6 +74,18 @@ function steps(valueSize: number, key: fc.Arbitrary<string>, batchSize: number):
     `${2n ** 63n - 1n}`,
     `${2n ** 63n}`,
     `${-(2n ** 63n)}`,
+    // Eight bytes are decimal text if they can be, and otherwise a big-endian counter.
+    '99999999',
+    '-0000001',
+    '0000000/',
+    '+000000:',
+    ...[
+      '00000000000000ff',
+      '0000000100000000',
+      'ffffffffffffffff',
+      '7fffffffffffffff',
+      '8000000000000000',
+    ].map((bytes) => Buffer.from(bytes, 'hex').toString('latin1')),
   );
   const request = fc.oneof(
     fc.oneof(
@@ -82,6 +94,9 @@ function steps(valueSize: number, key: fc.Arbitrary<string>, batchSize: number):
         .map((pairs) => setAll(...pairs)),
       fc.tuple(keys, fc.constantFrom(2000n, 2n ** 24n)).map((both) => getAll(...both)),
       keys.map((all) => deleteAll(...all)),
+      fc
+        .tuple(key, digits, fc.constantFrom(1n, -1n))
+        .map(([one, text, step]) => [...setAll([one, text]), count(one, step), ...getAll([one])]),
       fc
         .tuple(key, fc.constantFrom(1n, -1n))
         .map(([one, step]) => [{ op: Op.Exists, key: one }, count(one, step)]),

@@ -63,6 +63,26 @@ describeEngines('Flin', (start) => {
     }
   });
 
+  it('counts in 8 big-endian bytes, unless they are decimal text', async () => {
+    const cache = await open();
+    await cache.literally(
+      '01 0000000f 0001 63 00000008 00000000000000ff > 00 00000000',
+      '05 00000003 0001 63 > 00 00000008 0000000000000100',
+      '02 00000003 0001 63 > 00 00000008 0000000000000100',
+      '01 0000000f 0001 63 00000008 0000000000000000 > 00 00000000',
+      '06 00000003 0001 63 > 00 00000008 ffffffffffffffff',
+      '02 00000003 0001 63 > 00 00000008 ffffffffffffffff',
+      '01 0000000f 0001 63 00000008 7fffffffffffffff > 00 00000000',
+    );
+    await cache.play(
+      [f.incr('c'), f.error(/8 big-endian bytes/)],
+      [f.decr('c'), f.number(2n ** 63n - 2n)],
+      [f.set('c', '99999999'), f.ok],
+      [f.incr('c'), f.number(100_000_000n)],
+      [f.get('c'), f.value('100000000')],
+    );
+  });
+
   it('answers a wrong request with its cause, and goes on', async () => {
     const cache = await open();
     const sound = [f.set('k', 'w'), f.get('k'), f.del('k'), f.exists('k'), f.incr('n'), f.decr('n')];

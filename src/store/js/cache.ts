@@ -1,6 +1,7 @@
 import type { Instant } from '../../base/clock.js';
 import {
   type Batch,
+  BINARY_NUMBER_BYTES,
   Field,
   MAX_BUFFER_KEY_BYTES,
   MAX_NUMBER_BYTES,
@@ -15,6 +16,7 @@ import { SEGMENT_SHIFT, SEGMENTS, type Table } from './table.js';
 import { getBigUint64, putBigUint64 } from './uint64.js';
 
 const NEVER: Instant = { seconds: Infinity, nanos: 0 };
+const DECIMAL = /^[+-]?\d+$/;
 
 /** The operations of the cache protocols. A RangeError means that there was no room, and nothing changed. */
 export class Cache {
@@ -46,12 +48,15 @@ export class Cache {
     if (oldSize > MAX_NUMBER_BYTES) return Status.OutOfRange;
     if (found) this.#table.copyValue(digits, 0);
     const text = found ? digits.toString('latin1', 0, oldSize) : '0';
-    if (!/^[+-]?\d+$/.test(text)) return Status.OutOfRange;
-    const sum = BigInt(text) + BigInt.asIntN(64, getBigUint64(words, at + Field.Amount));
-    if (BigInt.asIntN(64, sum) !== sum || BigInt.asIntN(64, BigInt(text)) !== BigInt(text))
-      return Status.OutOfRange;
+    const binary = !DECIMAL.test(text);
+    if (binary && oldSize !== BINARY_NUMBER_BYTES) return Status.OutOfRange;
+    const old = binary ? digits.readBigInt64BE() : BigInt(text);
+    const sum = old + BigInt.asIntN(64, getBigUint64(words, at + Field.Amount));
+    if (BigInt.asIntN(64, sum) !== sum || BigInt.asIntN(64, old) !== old) return Status.OutOfRange;
 
-    const size = digits.write(String(sum), 'latin1');
+    const size = binary ? digits.writeBigInt64BE(sum) : digits.write(String(sum), 'latin1');
+    // A binary sum whose bytes spell a decimal would be read back as another number.
+    if (binary && DECIMAL.test(digits.toString('latin1', 0, size))) return Status.OutOfRange;
     const oldFootprint = found ? footprintOf(keySize, oldSize) : 0;
     if (found) this.#table.touch();
     if (!this.#memory.makeRoom(footprintOf(keySize, size) - oldFootprint, oldFootprint, now))

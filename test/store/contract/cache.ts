@@ -79,6 +79,9 @@ export function describeCache(open: Open): void {
 
     it.each([
       ['+007', 1n, 8n],
+      ['12345678', 1n, 12_345_679n],
+      ['-0000001', -1n, -2n],
+      ['+0000009', 1n, 10n],
       [`${MOST - 1n}`, 1n, MOST],
       [`${-MOST}`, -1n, -MOST - 1n],
       [`${MOST}`, 1n, undefined],
@@ -91,6 +94,40 @@ export function describeCache(open: Open): void {
       const [, counted, read] = await open().run([set('k', text), count('k', step), get('k')]);
       expect(counted).toEqual(sum === undefined ? { status: OutOfRange } : { status: Ok, amount: sum });
       expect(read.value).toBe(`${sum ?? text}`);
+    });
+
+    it.each([
+      ['00000000000000ff', 1n, '0000000000000100'],
+      ['0000000100000000', -1n, '00000000ffffffff'],
+      ['0020000000000000', 1n, '0020000000000001'],
+      ['0000000000000000', -1n, 'ffffffffffffffff'],
+      ['ffffffffffffffff', 1n, '0000000000000000'],
+      ['7ffffffffffffffe', 1n, '7fffffffffffffff'],
+      ['8000000000000001', -1n, '8000000000000000'],
+      ['8000000000000000', MOST, 'ffffffffffffffff'],
+      ['3132333435363700', 1n, '3132333435363701'],
+      ['7fffffffffffffff', 1n, undefined],
+      ['8000000000000000', -1n, undefined],
+      ['00000000000001', 1n, undefined],
+      ['000000000000000001', 1n, undefined],
+      // These two sums would spell "00000000" and "-0000009".
+      ['303030303030302f', 1n, undefined],
+      ['2d3030303030303a', -1n, undefined],
+    ] as const)('takes the bytes %s and %s to %s, and keeps the deadline', async (from, step, to) => {
+      const [, counted, read] = await open().run([
+        set('k', Buffer.from(from, 'hex').toString('latin1'), 5n, Unit.Hours),
+        count('k', step),
+        get('k'),
+      ]);
+      expect(counted).toEqual(
+        to === undefined
+          ? { status: OutOfRange }
+          : { status: Ok, amount: BigInt.asIntN(64, BigInt(`0x${to}`)) },
+      );
+      expect(read).toMatchObject({
+        value: Buffer.from(to ?? from, 'hex').toString('latin1'),
+        ttl: expect.toBeOneOf([4n, 5n]),
+      });
     });
   });
 }

@@ -1,9 +1,10 @@
-import { MAX_NUMBER_BYTES, Op, Unit } from '../../batch.js';
+import { BINARY_NUMBER_BYTES, MAX_NUMBER_BYTES, Op, Unit } from '../../batch.js';
 import { Request } from '../request.js';
 
 /** The operations of the cache protocols. */
 export const CACHE: string = `
 local HOURS = ${Unit.Hours}
+local DECIMAL = '^([+-]?)(%d+)$'
 
 onRecord(${Op.Exists}, BUFFERS, function() return answer(OK) end)
 
@@ -20,10 +21,16 @@ operations[${Op.Count}] = function(keys, request)
   local old = find(keys[1])
   if old and not BUFFERS[old.kind] then return answer(CONFLICT) end
   if old and old.amount > ${MAX_NUMBER_BYTES} then return answer(OUT_OF_RANGE) end
-  local sign, digits = (old and valueOf(old) or '0'):match('^([+-]?)(%d+)$')
-  if not digits then return answer(OUT_OF_RANGE) end
+  local value = old and valueOf(old) or '0'
+  local sign, digits = value:match(DECIMAL)
   local size, negative = 0, sign == '-'
-  for i = 1, #digits do size = add(multiply(size, 10), digits:byte(i) - 48) end
+  if digits then
+    for i = 1, #digits do size = add(multiply(size, 10), digits:byte(i) - 48) end
+  elseif #value == ${BINARY_NUMBER_BYTES} then
+    size, negative = readInt64(value:reverse(), 1)
+  else
+    return answer(OUT_OF_RANGE)
+  end
   if not fitsInt64(size, negative) then return answer(OUT_OF_RANGE) end
 
   local step, down = readInt64(request, AMOUNT)
@@ -36,12 +43,16 @@ operations[${Op.Count}] = function(keys, request)
   end
   negative = negative and size ~= 0
   if not fitsInt64(size, negative) then return answer(OUT_OF_RANGE) end
+  local sum = uint64(negative and subtract(TWO_TO_64, size) or size)
+  value = digits and (negative and '-' or '') .. decimal(size) or sum:reverse()
+  -- A binary sum whose bytes spell a decimal would be read back as another number.
+  if not digits and value:match(DECIMAL) then return answer(OUT_OF_RANGE) end
   if not old and not mayGrow then return answer(NO_ROOM) end
 
   local record = old or create(keys[1], BUFFER, HOURS)
-  setValue(record, (negative and '-' or '') .. decimal(size))
+  setValue(record, value)
   if old then saveWrite(record) else save(record) end
-  return answer(OK, 0, uint64(negative and subtract(TWO_TO_64, size) or size))
+  return answer(OK, 0, sum)
 end
 
 -- Gives the buffers by key, or nothing if a key holds anything else.
