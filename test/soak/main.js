@@ -3,17 +3,25 @@ import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Command } from 'commander';
-import { audit, clientOf, CONNECTIONS, prepare, runRound, WAVE_KEYS } from './round.js';
+import { MIN_PRESSURE_ROUNDS, pressureOptions, residentBound, runPressureRound } from './pressure.js';
+import { audit, clientOf, CONNECTIONS, newLedger, prepare, runRound, WAVE_KEYS } from './round.js';
 import { startServer } from './server.js';
 
 const MB = 2 ** 20;
 /** `live` is the JavaScript heap and its buffers, after a collection. */
 const MAX_GROWTH = { resident: 16 * MB, live: MB };
 const MIN_ROUNDS = 12;
+/** V8 enlarges the young generation at moments of its own choosing, which would look like a leak. */
+const FIXED_YOUNG_GENERATION = ['--min-semi-space-size=2', '--max-semi-space-size=2'];
 const ROUND_TIMEOUT_MS = 120_000;
 
 const command = new Command('npm run soak --')
-  .option('--seconds <number>', `how long to run; there are always ${MIN_ROUNDS} rounds`, Number, 60)
+  .option(
+    '--seconds <number>',
+    `how long to run; there are always ${MIN_ROUNDS + MIN_PRESSURE_ROUNDS} rounds`,
+    Number,
+    60,
+  )
   .option('--store <kind>', 'as for the server', 'auto')
   .option('--streams <kind>', 'as for the server', 'auto')
   .option('--threads <number>', 'as for the server', '1');
@@ -26,28 +34,28 @@ for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exi
 const watchdog = setTimeout(() => assert.fail('A round did not end.'), ROUND_TIMEOUT_MS).unref();
 
 const snapshot = join(folder, 'snapshot');
-const flags = Object.entries({
+const options = {
   ...engine,
   'value-size': 'uint32',
   'max-backlog': '256kb',
   snapshot,
   'snapshot-interval': '250ms',
-}).flatMap(([name, value]) => [`--${name}`, value]);
+};
 
 const megabytes = (bytes) => (bytes / MB).toFixed(2);
 const printRow = (...cells) => console.log(cells.map((cell) => String(cell).padStart(12)).join(''));
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
-const server = await startServer(flags);
+const server = await startServer(options, FIXED_YOUNG_GENERATION);
 const client = clientOf(server.port);
-const ledger = { rounds: 0, counter: 0, window: 0, resetSeen: 0, resetSent: 0 };
+const ledger = newLedger();
 const samples = [];
 let charged;
 await prepare(client);
 printRow('round', 'seconds', 'resident MB', 'live MB', 'grants');
 const start = performance.now();
 const elapsed = () => (performance.now() - start) / 1000;
-while (ledger.rounds < MIN_ROUNDS || elapsed() < seconds) {
+while (ledger.rounds < MIN_ROUNDS || elapsed() < seconds / 2) {
   await runRound({ port: server.port, client, ledger });
   charged = await audit(client, ledger);
   const sample = await server.memory();
@@ -60,7 +68,7 @@ assert.ok(existsSync(snapshot), 'No snapshot was saved while the server ran.');
 await client.close();
 await server.stop();
 
-const restarted = await startServer(flags);
+const restarted = await startServer(options);
 const auditor = clientOf(restarted.port);
 assert.deepEqual(await audit(auditor, ledger), charged, 'The restart changed a quota.');
 await auditor.close();
@@ -86,4 +94,44 @@ for (const [name, most] of Object.entries(MAX_GROWTH)) {
   );
   if (growth > most) process.exitCode = 1;
 }
-console.log(process.exitCode ? 'FAILED: memory is not flat.' : 'Passed.');
+if (process.exitCode) console.log('FAILED: memory is not flat.');
+
+/** Keeps a second server at its limits, with V8 set as users have it, and judges its peak memory. */
+async function soakUnderPressure() {
+  const socket = join(folder, 'socket');
+  const pressed = await startServer({ ...engine, ...pressureOptions(socket) });
+  const { port, httpPort } = pressed;
+  const scene = { port, httpPort, socket, client: clientOf(port), ledger: newLedger(), favourites: [] };
+  await prepare(scene.client);
+  console.log();
+  printRow('round', 'seconds', 'value bytes', 'resident MB', 'peak MB');
+  const end = elapsed() + seconds / 2;
+  let sample;
+  while (scene.ledger.rounds < MIN_PRESSURE_ROUNDS || elapsed() < end) {
+    const size = await runPressureRound(scene);
+    await audit(scene.client, scene.ledger);
+    sample = await pressed.memory();
+    printRow(
+      scene.ledger.rounds,
+      elapsed().toFixed(1),
+      size,
+      megabytes(sample.resident),
+      megabytes(sample.peak),
+    );
+    watchdog.refresh();
+  }
+  await scene.client.close();
+  await pressed.stop();
+
+  const bound = residentBound();
+  console.log(
+    `\nResident memory peaked at ${megabytes(sample.peak)} MB; the manual allows ${megabytes(bound)} MB.`,
+  );
+  if (sample.peak <= bound) return;
+  console.log('FAILED: memory passed what the manual states.');
+  process.exitCode = 1;
+}
+
+// A store in Redis has no --max-memory to press against.
+if (!engine.store.includes('://')) await soakUnderPressure();
+if (!process.exitCode) console.log('Passed.');

@@ -20,15 +20,15 @@ const SPEND = { change: 'decrease', quota: 1 };
 const frame = (header, text) => Buffer.concat([Buffer.from(header), Buffer.from(text)]);
 const SPEND_FRAME = frame([0x03, 0, 2, 1, 0, 0, 0, 5], 'reset');
 const GET_FRAME = frame([0x06, 5], 'large');
-const SUBSCRIBE_FRAME = frame([0x11, 4], 'news');
+export const SUBSCRIBE_FRAME = frame([0x11, 4], 'news');
 const HALF_SET_FRAME = frame([0x05, 6, 1, 0, 0, 0, 4, 0, 0, 1, 0], 'half' + 'x'.repeat(30_000));
 
-const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
-const granted = (replies) => replies.filter(Boolean).length;
+export const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
+export const granted = (replies) => replies.filter(Boolean).length;
 
 export const clientOf = (port) => createClient({ url: `127.0.0.1:${port}`, timeout: '60s' });
 
-async function inTurns(count, task) {
+export async function inTurns(count, task) {
   for (let done = 0; done < count; done += AT_ONCE)
     await Promise.all(times(AT_ONCE, (at) => task(done + at)));
 }
@@ -39,13 +39,15 @@ async function dial(port) {
   return socket;
 }
 
+export const newLedger = () => ({ rounds: 0, counter: 0, window: 0, resetSeen: 0, resetSent: 0 });
+
 export async function prepare(client) {
   for (const key of ['counter', 'reset']) assert.ok(await client.insert(key, QUOTA, '7d'));
   assert.ok(await client.set('large', LARGE, '7d'));
 }
 
 /** Short-lived clients that read every reply. Together they ask for twice what `scarce` holds. */
-async function churn({ port, client, ledger }) {
+export async function churn({ port, client, ledger }) {
   const scarce = (CONNECTIONS.polite * SPENDS) / 2;
   assert.ok(await client.insert('scarce', scarce, '7d'));
   let won = 0;
@@ -68,7 +70,7 @@ async function churn({ port, client, ledger }) {
 }
 
 /** Clients that spend, see some of the replies, and reset in the middle of a frame. */
-function resets({ port, ledger }) {
+export function resets({ port, ledger }) {
   const spends = times(SPENDS, () => SPEND_FRAME);
   return inTurns(CONNECTIONS.reset, async (index) => {
     const socket = await dial(port);

@@ -8,10 +8,10 @@ const BIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 const PROBE = new URL('probe.js', import.meta.url).href;
 
 /** Starts the server on a free loopback port. If it ends unasked, so does this process. */
-export async function startServer(flags) {
+export async function startServer(options, nodeFlags = []) {
+  const flags = Object.entries(options).flatMap(([name, value]) => [`--${name}`, String(value)]);
   const child = fork(BIN, ['--host', '127.0.0.1', '--port', '0', ...flags], {
-    // V8 enlarges the young generation at moments of its own choosing, which would look like a leak.
-    execArgv: ['--expose-gc', '--min-semi-space-size=2', '--max-semi-space-size=2', '--import', PROBE],
+    execArgv: ['--expose-gc', ...nodeFlags, '--import', PROBE],
     env: Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('THROTTR_'))),
     stdio: ['ignore', 'pipe', 'inherit', 'ipc'],
   });
@@ -20,20 +20,21 @@ export async function startServer(flags) {
   child.on('exit', died);
   process.prependListener('exit', kill);
 
-  const port = await new Promise((resolve) => {
+  const { port, httpPort } = await new Promise((resolve) => {
     createInterface(child.stdout).on('line', (line) => {
       assert.doesNotMatch(line, /"level":"error"|"reason":"failure"/, `The server logged a failure: ${line}`);
       const listening = /listening on 127\.0\.0\.1:(\d+)/.exec(line);
-      if (listening) resolve(Number(listening[1]));
+      if (listening) resolve({ port: Number(listening[1]), httpPort: JSON.parse(line).httpPort });
     });
   });
 
   return {
     port,
+    httpPort,
     async memory() {
       child.send('memory');
-      const [{ rss, heapUsed, external }] = await once(child, 'message');
-      return { resident: rss, live: heapUsed + external };
+      const [{ rss, heapUsed, external, peak }] = await once(child, 'message');
+      return { resident: rss, live: heapUsed + external, peak };
     },
     async stop() {
       child.off('exit', died).kill('SIGTERM');
