@@ -152,7 +152,7 @@ export const OPTIONS: { readonly [Name in OptionName]-?: OptionSpec<Settings[Nam
   },
   maxMemory: {
     flag: '--max-memory <size>',
-    help: "what the records may take; by default 75% of the container's or machine's memory",
+    help: 'what the records may take; by default what fits the container or machine, about half of its memory',
     parser: size(MB, 4096 * GB),
   },
   eviction: {
@@ -175,8 +175,7 @@ export const OPTIONS: { readonly [Name in OptionName]-?: OptionSpec<Settings[Nam
   },
   maxBuffered: {
     flag: '--max-buffered <size>',
-    help: 'total for half-received requests and unsent replies over all connections',
-    default: '2gb',
+    help: 'total for half-received requests and unsent replies over all connections; by default 2gb, or less in little memory',
     parser: size(MB, 4096 * GB),
   },
   requestTimeout: {

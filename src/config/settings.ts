@@ -36,7 +36,7 @@ export interface ServerOptions {
   maxRequestSize?: number | string;
   /** How far a subscriber may fall behind before it is dropped, in bytes or like `'8mb'` (the default). */
   maxBacklog?: number | string;
-  /** What the records may take, in bytes or like `'512mb'`. By default 75% of the container's or machine's memory. */
+  /** What the records may take, in bytes or like `'512mb'`. By default what fits the container or machine, about half of its memory. */
   maxMemory?: number | string;
   /** At `maxMemory`, `none` (the default) refuses new records, and `lru` first removes the buffers used least recently. */
   eviction?: 'none' | 'lru';
@@ -44,7 +44,7 @@ export interface ServerOptions {
   maxConnections?: number;
   /** The most channels that one connection may subscribe to, 100,000 by default. */
   maxSubscriptions?: number;
-  /** The total for half-received requests and unsent replies over all connections, `'2gb'` by default. */
+  /** The total for half-received requests and unsent replies over all connections. By default `'2gb'`, or less in little memory. */
   maxBuffered?: number | string;
   /** How long a request may stay half sent, in milliseconds or like `'60s'` (the default). */
   requestTimeout?: Duration;
@@ -86,10 +86,10 @@ type Amount =
   | 'maxBacklog'
   | 'maxConnections'
   | 'maxSubscriptions'
-  | 'maxBuffered'
   | 'requestTimeout'
   | 'snapshotInterval';
-type OptionalAmount = 'memcrabPort' | 'flinPort' | 'httpPort' | 'maxMemory' | 'idleTimeout' | 'storeTimeout';
+type OptionalAmount =
+  'memcrabPort' | 'flinPort' | 'httpPort' | 'maxMemory' | 'maxBuffered' | 'idleTimeout' | 'storeTimeout';
 type OptionalText =
   'socket' | 'snapshot' | 'authToken' | 'authTokenFile' | 'tlsCert' | 'tlsKey' | 'keyPrefix';
 

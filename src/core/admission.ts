@@ -3,20 +3,31 @@ import type { Listener, Peer } from '../streams/streams.js';
 import type { ConnectionBounds } from './connection-bounds.js';
 import { Refusal } from './refusals.js';
 
-/** Why a peer may not connect while `open` others are connected, if it may not. */
+/** Why a peer may not connect while `open` others count against --max-connections, out of `total` in all. */
 export function refusalOf(
   peer: Peer,
   listener: Pick<Listener, 'port'>,
   open: number,
   bounds: ConnectionBounds,
+  total: number = open,
 ): Refusal | undefined {
-  const { allows, maxConnections } = bounds;
+  const {
+    allows,
+    maxConnections,
+    connectionsInMemory = Infinity,
+    connectionsInDescriptors = Infinity,
+  } = bounds;
   // The address does not tell, since it is also empty for a TCP peer that has already left.
   const overTcp = listener.port !== 0;
   if (overTcp && allows !== undefined && (peer.address === '' || !allows(peer.address))) {
     return new Refusal('not_allowed', 'Refused a connection from an address outside --allow', {
       peer: nameOf(peer, overTcp),
     });
+  }
+  if (total >= connectionsInDescriptors) return acceptFailure('EMFILE');
+  if (total >= connectionsInMemory) {
+    const message = 'Refused a connection for lack of memory: give the process more, or a larger heap';
+    return new Refusal('connections', message, { peer: nameOf(peer, overTcp), connectionsInMemory });
   }
   if (open < maxConnections) return undefined;
   return new Refusal('connections', 'Refused a connection past --max-connections', {

@@ -28,7 +28,8 @@ export class BufferBudget {
   recount(connection: Connection): void {
     const { heldEvents, buffered, unreported } = connection.unsent;
     const { counted } = connection.share;
-    const received = connection.input.held.bytes.length + (connection.state.takenBytes ?? 0);
+    const { takenBytes = 0, taskBytes = 0 } = connection.state;
+    const received = connection.input.held.bytes.length + takenBytes + (connection.task ? taskBytes : 0);
     const size = connection.dropped ? 0 : received + (heldEvents?.bytes.length ?? 0) + buffered + unreported;
     if (size === counted) return;
     this.total += size - counted;

@@ -20,6 +20,17 @@ export interface Channel {
   readonly subscriptions: Subscription[];
 }
 
+export const enum Subscribed {
+  Yes,
+  /** The connection has as many as it may. */
+  TooMany,
+  /** All subscriptions together take as much memory as they may. */
+  NoRoom,
+}
+
+/** What a subscription takes of the heap with a channel of its own, without the name. A relay keeps as much again. */
+const SUBSCRIPTION_BYTES = 400;
+
 /** Who listens to what. */
 export class Channels {
   subscriptionCount = 0;
@@ -28,7 +39,11 @@ export class Channels {
   #lastFound: Channel | undefined;
   readonly #relay: Relay | undefined;
 
-  constructor(relay?: Relay) {
+  readonly #maxBytes: number;
+  #bytes = 0;
+
+  constructor(relay?: Relay, maxBytes: number = Infinity) {
+    this.#maxBytes = maxBytes;
     this.#relay = relay;
   }
 
@@ -51,10 +66,12 @@ export class Channels {
     return this.#lastFound;
   }
 
-  subscribe(connection: Connection, name: string, since: bigint, max: number = Infinity): boolean {
+  subscribe(connection: Connection, name: string, since: bigint, max?: number): Subscribed {
     const known = this.#byName.get(name);
-    if (known && connection.subscriptions.has(known)) return true;
-    if (connection.subscriptions.size >= max) return false;
+    if (known && connection.subscriptions.has(known)) return Subscribed.Yes;
+    if (max !== undefined && connection.subscriptions.size >= max) return Subscribed.TooMany;
+    if (max !== undefined && this.#bytes + this.#bytesOf(name) > this.#maxBytes) return Subscribed.NoRoom;
+    this.#bytes += this.#bytesOf(name);
     const index = known?.subscriptions.length ?? 0;
     const subscription = { connection, since, bytesRead: 0, bytesWritten: 0, index };
     const channel = known ?? { name, subscriptions: [subscription] };
@@ -65,7 +82,7 @@ export class Channels {
     }
     connection.subscriptions.set(channel, subscription);
     this.subscriptionCount++;
-    return true;
+    return Subscribed.Yes;
   }
 
   /** The channel's last subscription takes the freed place. */
@@ -74,6 +91,7 @@ export class Channels {
     if (subscription === undefined) return false;
     connection.subscriptions.delete(channel);
     this.subscriptionCount--;
+    this.#bytes -= this.#bytesOf(channel.name);
     const last = channel.subscriptions.pop();
     if (last !== undefined && last !== subscription) {
       last.index = subscription.index;
@@ -89,6 +107,10 @@ export class Channels {
 
   unsubscribeAll(connection: Connection): void {
     for (const channel of connection.subscriptions.keys()) this.unsubscribe(connection, channel);
+  }
+
+  #bytesOf(name: string): number {
+    return SUBSCRIPTION_BYTES * (this.#relay ? 2 : 1) + name.length;
   }
 }
 

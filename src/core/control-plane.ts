@@ -1,6 +1,6 @@
 import type { Clock } from '../base/clock.js';
 import type { Store } from '../store/store.js';
-import type { Channel } from './channels.js';
+import type { Channel, Subscribed } from './channels.js';
 import type { Meter } from './meter.js';
 import type { ConnectionView } from './protocol.js';
 import type { Refusals } from './refusals.js';
@@ -23,8 +23,8 @@ export interface ControlPlane {
     all(): Channel[];
     named(name: string): Channel | undefined;
     find(bytes: Buffer, start: number, end: number): Channel | undefined;
-    /** Returns false if that would give the connection more than `max` subscriptions. */
-    subscribe(connection: ConnectionView, name: string, since: bigint, max?: number): boolean;
+    /** `max` bounds the connection's subscriptions. Those that every connection is given have none, and never fail. */
+    subscribe(connection: ConnectionView, name: string, since: bigint, max?: number): Subscribed;
     /** Returns whether there was a subscription to end. */
     unsubscribe(connection: ConnectionView, channel: Channel): boolean;
   };

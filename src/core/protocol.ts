@@ -41,6 +41,8 @@ export interface ProtocolState {
   readonly listens?: boolean;
   /** The bytes of an unfinished request that the protocol has already taken from the input. */
   readonly takenBytes?: number;
+  /** The memory that its task holds between steps. It counts against --max-buffered while there is a task. */
+  readonly taskBytes?: number;
   /** Whether the last reply is written, so that the connection is to be ended. */
   readonly finished?: boolean;
 }

@@ -59,7 +59,7 @@ export class Turns implements StreamEvents {
     // A store that is unavailable fails at once, and a chain of promises that are already settled would starve the loop.
     const later: LaterTurn = (step) => void setImmediate(() => this.later(step));
     const drop: Connections['drop'] = (connection, refusal) => this.connections.drop(connection, refusal);
-    this.channels = new Channels(store.relay);
+    this.channels = new Channels(store.relay, bounds.maxSubscriptionBytes);
     this.refusals = new Refusals(this.meter, log);
     this.streams = makeStreams(this);
     this.budget = new BufferBudget(bounds.maxBuffered, drop);
@@ -81,7 +81,8 @@ export class Turns implements StreamEvents {
     const open = protocol.apart
       ? this.connections.apart.size - this.#closingApart
       : this.connections.count - (this.#closing.length - this.#closingApart);
-    const refusal = refusalOf(peer, listener, open, this.#bounds);
+    const total = this.connections.count + this.connections.apart.size - this.#closing.length;
+    const refusal = refusalOf(peer, listener, open, this.#bounds, total);
     if (refusal === undefined) {
       this.connections.add(new Connection(socket, peer, protocol, this.#clock.tick()));
     } else {
@@ -215,7 +216,8 @@ export class Turns implements StreamEvents {
     connection.timing.touch(this.output.now);
     const partial = connection.partialBytes > 0;
     if (partial) this.#timeouts.watchRequest(connection);
-    if (partial || connection.share.counted > 0) this.budget.recount(connection);
+    if (partial || connection.task !== undefined || connection.share.counted > 0)
+      this.budget.recount(connection);
     const pause = connection.waits !== 0 && input.held.length >= READ_SIZE;
     if (pause !== input.paused) {
       input.paused = pause;

@@ -72,8 +72,13 @@ export class SlowWay {
     return this.#parts.routes.plan(head, connection);
   }
 
-  *#respond({ state }: HttpConnection, { head, body, keepsAlive }: SlowRequest, plan: Plan): Task {
+  *#respond(
+    { state }: HttpConnection,
+    { head, body, keepsAlive, takenBytes }: SlowRequest,
+    plan: Plan,
+  ): Task {
     const { replies, log, writeDecision } = this.#parts;
+    state.taskBytes = takenBytes;
     state.endSlowRequest();
     let answer: Reply | Decided;
     try {

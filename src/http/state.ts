@@ -5,6 +5,7 @@ import type { SlowRequest } from './slow-request.js';
 
 export class HttpState implements ProtocolState {
   finished = false;
+  taskBytes = 0;
   /** Whether a request has had its reply. */
   used = false;
   /** How often the fast way has found the next request's head unfinished. */

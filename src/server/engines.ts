@@ -1,6 +1,6 @@
 import { loadAddon, type Addon } from '../addon/addon.js';
-import type { Settings } from '../config/options.js';
 import { messageOf, ThrottrError } from '../base/errors.js';
+import type { Settings } from '../config/options.js';
 import { JsStore } from '../store/js/js-store.js';
 import { NativeStore } from '../store/native-store.js';
 import type { Store, StoreOptions } from '../store/store.js';
@@ -11,6 +11,7 @@ import type { StreamEvents, Streams } from '../streams/streams.js';
 export interface Engines {
   readonly makeStore: (options: StoreOptions) => Store;
   readonly makeStreams: (events: StreamEvents) => Streams;
+  readonly sockets: 'native' | 'node' | 'tls';
   /** How many the streams will use, which is 1 unless they are native. */
   readonly threads: number;
   /** Why `auto` did not get native code, if it did not. */
@@ -47,6 +48,7 @@ export function chooseEngines(
     makeStore: (options) => (forStore ? new NativeStore(forStore, options) : new JsStore(options)),
     makeStreams: (events) =>
       forStreams ? nativeStreams(forStreams, events, settings.threads) : new NodeStreams(events),
+    sockets: usesTls ? 'tls' : forStreams ? 'native' : 'node',
     threads: forStreams ? settings.threads : 1,
     fallback,
   };

@@ -69,6 +69,11 @@ export function checkPorts(settings: Settings, access: Access): void {
   );
 }
 
+export function countListeners(settings: Settings): number {
+  const places = [...DOORS.map(({ option }) => settings[option]), settings.httpPort, settings.socket];
+  return places.filter((place) => place !== undefined).length;
+}
+
 /** Opens a listener for each protocol that is on. */
 export async function openPorts(host: string, turns: Turns, parts: DoorParts): Promise<Ports> {
   const { settings, access } = parts;

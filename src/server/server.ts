@@ -12,11 +12,13 @@ import { windDown, windDownApart } from '../core/wind-down.js';
 import { Decider } from '../decide/decider.js';
 import type { HttpProtocol } from '../http/http-protocol.js';
 import { VALUE_SIZES } from '../protocol/throttr/commands.js';
-import { Snapshots } from '../snapshot/snapshots.js';
+import { reportConnectionBound } from './bounds.js';
+import { planDescriptors } from './descriptors.js';
 import { chooseEngines, type Engines } from './engines.js';
 import { listenOnPort, resolveHost } from './listen.js';
-import { defaultMaxMemory } from './memory-limit.js';
-import { checkPorts, openPorts } from './ports.js';
+import { planMemory } from './memory-plan.js';
+import { checkPorts, countListeners, openPorts } from './ports.js';
+import { openLocalRecords, type Records } from './records.js';
 import { type OpenRedis, openRedis, redisOptions, sharedStoreUrl } from './shared-store.js';
 
 /** A server that is listening. */
@@ -77,31 +79,41 @@ async function start(
 ): Promise<Omit<Server, 'close'>> {
   const sharedUrl = sharedStoreUrl(settings);
   const engines = chooseEngines(settings);
-  const access = await loadAccess(settings);
-  checkPorts(settings, access);
+  const given = await loadAccess(settings);
+  checkPorts(settings, given);
   const host = await resolveHost(settings.host);
-  const valueSize = VALUE_SIZES[settings.valueSize];
-  const maxMemory = sharedUrl ? undefined : (settings.maxMemory ?? defaultMaxMemory());
+  const memory = planMemory(settings, sharedUrl === undefined, engines.sockets);
   let started = false;
 
-  const store = sharedUrl
-    ? await openRedis(redisOptions(sharedUrl, settings, valueSize, throttled(log)))
-    : engines.makeStore({ valueSize, maxMemory, evicts: settings.eviction === 'lru' });
+  const { store, snapshots, maxMemory }: Records = sharedUrl
+    ? {
+        store: await openRedis(
+          redisOptions(sharedUrl, settings, VALUE_SIZES[settings.valueSize], throttled(log)),
+        ),
+      }
+    : await openLocalRecords(settings, engines, memory.maxMemory as number, clock, log);
   endings.push(() => store.close());
   // The streams outlast the last snapshot, so that probes are told of the shutdown for as long as it takes.
   const afterSnapshot: Endings = [];
   endings.push(() => end(afterSnapshot));
-  const { snapshot: file, snapshotInterval: intervalMs, socket } = settings;
-  const snapshots =
-    file === undefined ? undefined : await Snapshots.open({ file, intervalMs, store, clock, log });
   endings.push(() => (started ? snapshots?.close() : snapshots?.release()));
   const sweeper = new Sweeper(store, clock);
   endings.push(() => sweeper.stop());
 
-  const turns = new Turns(engines.makeStreams, store, clock, throttled(log), {
+  const listeners = countListeners(settings);
+  const descriptors = planDescriptors(listeners, given.tls !== undefined);
+  const maxHandshakes = Math.min(
+    descriptors.handshakes,
+    Math.ceil(memory.connectionsInMemory / 4 / listeners),
+  );
+  const access = { ...given, tls: given.tls && { ...given.tls, maxHandshakes } };
+  const bounds = {
     ...settings,
+    ...memory,
+    connectionsInDescriptors: descriptors.connections,
     allows: access.allows,
-  });
+  };
+  const turns = new Turns(engines.makeStreams, store, clock, throttled(log), bounds);
   afterSnapshot.push(() => turns.stop());
   const { streams, output, meter, channels, connections, refusals, inTurn } = turns;
   const publisher = new Publisher(output, connections, settings.maxBacklog);
@@ -130,7 +142,14 @@ async function start(
 
   started = true;
   snapshots?.start();
-  const facts = { host, ...ports, httpPort, socket, store: store.name, streams: streams.name };
+  const facts = {
+    host,
+    ...ports,
+    httpPort,
+    socket: settings.socket,
+    store: store.name,
+    streams: streams.name,
+  };
   log.info(
     {
       ...facts,
@@ -138,6 +157,7 @@ async function start(
       valueSize: settings.valueSize,
       protocol: settings.protocol,
       maxMemory,
+      maxBuffered: memory.maxBuffered,
     },
     startUpLine(formatAddress(host, ports.port), settings, engines),
   );
@@ -145,6 +165,7 @@ async function start(
     const url = `${access.tls ? 'https' : 'http'}://${formatAddress(host, httpPort)}/`;
     log.info({}, `The dashboard is at ${url}`);
   }
+  reportConnectionBound(settings, bounds, log);
   warnIfOpen(host, access, log);
   return facts;
 }

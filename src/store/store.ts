@@ -43,6 +43,8 @@ export const NEVER: bigint = 2n ** 64n - 1n;
 export interface Scan {
   /** How many times to call `next`. Without values, up to `ALWAYS_ONE_PART` records make one part. */
   readonly parts: number;
+  /** The memory that the scan holds between parts, if that grows. */
+  readonly keptBytes?: number;
   /** The rows of the next part, maybe none. They are valid until the next call of `next` on any scan. */
   next(now: Instant): Eventually<Buffer>;
 }

@@ -30,9 +30,13 @@ export class Handshakes {
   /** Oldest first, by their addresses: nothing else public ties a TLS socket to the one beneath it. */
   readonly #pending = new Map<string, Handshake>();
 
-  constructor({ cert, key }: Credentials, owner: HandshakeOwner, max = MAX_HANDSHAKES) {
+  constructor(
+    { cert, key, maxHandshakes = Infinity }: Credentials,
+    owner: HandshakeOwner,
+    max = MAX_HANDSHAKES,
+  ) {
     this.#owner = owner;
-    this.#max = max;
+    this.#max = Math.min(max, maxHandshakes);
     const secureOptions = constants.SSL_OP_NO_RENEGOTIATION;
     this.#tls = createServer({ cert, key, minVersion: 'TLSv1.2', secureOptions });
     this.#tls.on('secureConnection', (socket) => this.#finish(socket));

@@ -6,6 +6,8 @@ export interface Credentials {
   readonly key: Buffer;
   /** A peer that this refuses gets no handshake: its socket is opened and closed, with nothing between. */
   readonly allows?: (address: string) => boolean;
+  /** How many handshakes a listener may have under way, if that is fewer than usual. */
+  readonly maxHandshakes?: number;
 }
 
 /** `host` is an IP address, not a name. `::` is dual-stack. Only the node streams take `tls`. */

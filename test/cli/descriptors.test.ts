@@ -1,15 +1,16 @@
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { connect } from 'node:net';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { describeNative } from '../support/native.js';
-import { BIN, exchange, INSERT, launch, portIn } from './bin.js';
+import { BIN, exchange, INSERT, launch, portIn, temporaryFolder } from './bin.js';
 
 const OPEN_FILES = 64;
 
-async function limitedServer(flags: string[]) {
-  const script = `ulimit -n ${OPEN_FILES} && exec "$@"`;
+async function limitedServer(flags: string[], openFiles = OPEN_FILES) {
+  const script = `ulimit -n ${openFiles} && exec "$@"`;
   const server = launch('sh', ['-c', script, 'sh', process.execPath, BIN, '--port=0', ...flags]);
   return { ...server, port: portIn(await server.firstLine()) };
 }
@@ -31,14 +32,14 @@ function processorTime(pid: number) {
   return Number(fields[11]) + Number(fields[12]);
 }
 
-function behaves(flags: string[], isLogged: boolean) {
+function behaves(flags: string[]) {
   test('turns away what it has no descriptor for, rests, and resumes', async () => {
     const { port, child, output } = await limitedServer(flags);
     const visits = await Promise.all(Array.from({ length: 2 * OPEN_FILES }, () => visit(port)));
     const served = visits.filter((each) => each.served).map((each) => each.socket);
     expect(served.length).toBeGreaterThan(0);
     expect(served.length).toBeLessThan(OPEN_FILES);
-    if (isLogged) await expect.poll(() => output.stdout).toContain('"reason":"descriptors","count":5');
+    await expect.poll(() => output.stdout).toContain('"reason":"descriptors","count":5');
 
     const before = processorTime(child.pid!);
     await sleep(500);
@@ -48,6 +49,20 @@ function behaves(flags: string[], isLogged: boolean) {
     expect([...(await once(served[0], 'data'))[0]]).toEqual([0]);
     await Promise.all(served.map((socket) => once(socket.end(), 'close')));
     await expect.poll(() => exchange(port, INSERT).catch(() => [])).toEqual([0]);
+  });
+
+  test('keeps descriptors back for its snapshot, and says how many connections it takes', async () => {
+    const file = join(temporaryFolder(), 'records');
+    const more = [`--snapshot=${file}`, '--snapshot-interval=20ms', '--max-connections=1000'];
+    const { port, output } = await limitedServer([...flags, ...more], 256);
+    const visits = await Promise.all(Array.from({ length: 300 }, () => visit(port)));
+    const served = visits.filter((each) => each.served).length;
+    expect(output.stdout).toMatch(
+      new RegExp(`"warn".*At most ${served} connections are taken, since ulimit -n`),
+    );
+    rmSync(file, { force: true });
+    await expect.poll(() => existsSync(file)).toBe(true);
+    expect(output.stdout).not.toContain('Could not save');
   });
 
   test('has the kernel probe a silent peer after a minute', async () => {
@@ -68,8 +83,7 @@ function behaves(flags: string[], isLogged: boolean) {
 }
 
 describe.skipIf(process.platform !== 'linux')('descriptors, read from /proc on Linux', () => {
-  // libuv closes the surplus without telling Node.
-  describe('node streams', () => behaves(['--streams=node'], false));
-  describeNative('native streams', () => behaves(['--streams=native'], true));
-  describeNative('native streams, 2 threads', () => behaves(['--streams=native', '--threads=2'], true));
+  describe('node streams', () => behaves(['--streams=node']));
+  describeNative('native streams', () => behaves(['--streams=native']));
+  describeNative('native streams, 2 threads', () => behaves(['--streams=native', '--threads=2']));
 });

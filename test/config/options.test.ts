@@ -21,7 +21,7 @@ test('an embedded server defaults to loopback, uint16 and silence', () => {
     eviction: 'none',
     maxConnections: 100_000,
     maxSubscriptions: 100_000,
-    maxBuffered: 2 * 1024 ** 3,
+    maxBuffered: undefined,
     requestTimeout: 60_000,
     snapshotInterval: 30_000,
     logLevel: 'silent',

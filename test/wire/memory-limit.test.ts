@@ -1,10 +1,5 @@
 import { expect, it } from 'vitest';
-import { defaultMaxMemory } from '../../src/server/memory-limit.js';
 import { describeLocalEngines } from '../support/engines.js';
-
-it('takes three quarters of the container or the machine, whichever is less', () => {
-  expect([400, 0, 2 ** 64].map((container) => defaultMaxMemory(1000, container))).toEqual([300, 750, 750]);
-});
 
 describeLocalEngines('limits on what is stored', (start) => {
   const value = 'v'.repeat(60_000);

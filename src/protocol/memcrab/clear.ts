@@ -3,11 +3,11 @@ import { settled, type Task } from '../../core/protocol.js';
 import { Batch, Field, Op, Status } from '../../store/batch.js';
 import { traitsOf } from '../../store/kinds.js';
 import { Rows } from '../../store/rows.js';
-import { Row, type Store, StoreUnavailable } from '../../store/store.js';
+import { Row, type Scan, type Store, StoreUnavailable } from '../../store/store.js';
 import { addToGroup } from '../faults.js';
 
 /** Batches are large, and a client can send Clear after Clear. */
-const spare: Batch[] = [];
+let spare: Batch | undefined;
 
 /** Removes the buffers, a part of the store in each step. Returns whether every removal was carried out. */
 export function* clearBuffers(store: Store, clock: Clock): Task<boolean> {
@@ -23,26 +23,36 @@ function* removeAll(store: Store, clock: Clock): Task<boolean> {
   const scan = yield* settled(store.scan());
   for (let part = 0; part < scan.parts; part++) {
     if (part > 0) yield;
-    // Copied, since another scan may use the same memory while a remote store is at work.
-    const rows = new Rows(Buffer.from(yield* settled(scan.next(clock))));
-    const buffers = rows.starts().filter((row) => traitsOf(rows.bytes[row + Row.Kind])?.holdsValue);
-    while (buffers.length > 0) if (!(yield* removeSome(store, clock, rows, buffers))) return false;
+    if (!(yield* removePart(store, clock, scan))) return false;
   }
   return true;
 }
 
+/** This is a task of its own, so that no rows are kept between parts. */
+function* removePart(store: Store, clock: Clock, scan: Scan): Task<boolean> {
+  // Copied, since another scan may use the same memory while a remote store is at work.
+  const rows = new Rows(Buffer.from(yield* settled(scan.next(clock))));
+  const buffers = rows.starts().filter((row) => traitsOf(rows.bytes[row + Row.Kind])?.holdsValue);
+  while (buffers.length > 0) if (!(yield* removeSome(store, clock, rows, buffers))) return false;
+  return true;
+}
+
 function* removeSome(store: Store, clock: Clock, rows: Rows, buffers: number[]): Task<boolean> {
-  const batch = spare.pop() ?? new Batch();
+  const batch = (spare ??= new Batch());
+  batch.clear();
   batch.bytes = rows.bytes;
   while (!batch.full && buffers.length > 0) {
     const row = buffers.pop() as number;
     addToGroup(batch, Op.DeleteAll, row + Row.Key, rows.keySize(row), 0, 0, 1);
   }
-  yield* settled<unknown>(store.run(batch, 0, clock));
+  const running = store.run(batch, 0, clock);
+  if (typeof running !== 'number') {
+    spare = batch.handOver();
+    yield running;
+  }
   let done = true;
   for (let at = 0; at < batch.end; at += Field.Stride)
     done &&= batch.words[at + Field.Status] <= Status.Conflict;
   batch.clear();
-  spare[0] = batch;
   return done;
 }

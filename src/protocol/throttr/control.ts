@@ -1,4 +1,5 @@
 import type { Token } from '../../access/token.js';
+import { Subscribed } from '../../core/channels.js';
 import type { ControlPlane } from '../../core/control-plane.js';
 import type { Tally } from '../../core/meter.js';
 import type { Task } from '../../core/protocol.js';
@@ -26,6 +27,10 @@ const TOO_MANY_SUBSCRIPTIONS = new Refusal(
   'subscriptions',
   'Refused a subscription past --max-subscriptions',
 );
+const NO_ROOM_TO_SUBSCRIBE = new Refusal(
+  'subscriptions',
+  'Refused a subscription because all of them together fill their share of the memory',
+);
 
 /** The commands that the control plane answers. */
 export class Control {
@@ -49,7 +54,7 @@ export class Control {
     this.#out = out;
     this.#plane = plane;
     this.#requests = requests;
-    this.#listings = new Listings(dialect, valueSize, out, plane.store, plane.clock);
+    this.#listings = new Listings(dialect, valueSize, out, plane);
     this.#events = new Events(dialect, valueSize, out, plane);
   }
 
@@ -73,15 +78,17 @@ export class Control {
     end: number,
   ): Task | Refusal | undefined {
     const { channels, connections } = this.#plane;
+    const { state } = connection;
+    state.taskBytes = 0;
     switch (type) {
       case Type.List:
-        return this.#fromStore(connection, this.#listings.records());
+        return this.#fromStore(connection, this.#listings.records(state));
       case Type.Stats:
-        return this.#fromStore(connection, this.#listings.statistics());
+        return this.#fromStore(connection, this.#listings.statistics(state));
       case Type.Connections:
-        return this.#listings.connections(connections.all());
+        return this.#listings.connections(state);
       case Type.Channels:
-        return this.#listings.channels(channels.all());
+        return this.#listings.channels(state);
       case Type.Info:
         return this.#fromStore(
           connection,
@@ -121,7 +128,7 @@ export class Control {
 
     const channel = channels.find(bytes, nameAt, payloadAt);
     if (channel === undefined) return void this.#status(false);
-    if (type !== Type.Unsubscribe) return this.#listings.subscribers(channel);
+    if (type !== Type.Unsubscribe) return this.#listings.subscribers(state, channel);
     const ended = channels.unsubscribe(connection, channel);
     return this.#once([channel.name], () => this.#status(ended));
   }
@@ -136,6 +143,7 @@ export class Control {
     const { store, channels } = this.#plane;
     if (store.relay !== undefined) {
       const name = bytes.toString('latin1', nameAt, payloadAt);
+      sender.state.taskBytes = end - payloadAt;
       return this.#events.relay(store.relay, sender, name, Buffer.from(bytes.subarray(payloadAt, end)));
     }
     const channel = channels.find(bytes, nameAt, payloadAt);
@@ -153,10 +161,14 @@ export class Control {
 
   #subscribe(connection: ThrottrConnection, name: string): boolean {
     const { channels, clock, refusals } = this.#plane;
-    const accepted = channels.subscribe(connection, name, clock.unixNanos(), this.#maxSubscriptions);
-    if (accepted) connection.state.listens = true;
-    else refusals.report(TOO_MANY_SUBSCRIPTIONS, connection);
-    return accepted;
+    const result = channels.subscribe(connection, name, clock.unixNanos(), this.#maxSubscriptions);
+    if (result === Subscribed.Yes) connection.state.listens = true;
+    else
+      refusals.report(
+        result === Subscribed.TooMany ? TOO_MANY_SUBSCRIPTIONS : NO_ROOM_TO_SUBSCRIBE,
+        connection,
+      );
+    return result === Subscribed.Yes;
   }
 
   /** A store that is unavailable fails the request. Where the reply has no status or has begun, it costs the connection. */

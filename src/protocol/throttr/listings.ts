@@ -1,9 +1,9 @@
-import type { Clock } from '../../base/clock.js';
 import type { Channel } from '../../core/channels.js';
+import type { ControlPlane } from '../../core/control-plane.js';
 import { type ConnectionView, settled, type Task } from '../../core/protocol.js';
 import { traitsOf } from '../../store/kinds.js';
 import { Rows } from '../../store/rows.js';
-import { ALWAYS_ONE_PART, Row, type Store } from '../../store/store.js';
+import { ALWAYS_ONE_PART, Row, type Scan } from '../../store/store.js';
 import type { Writer } from '../../streams/writer.js';
 import { CONNECTION_ORDER, Reply, type ValueSize } from './commands.js';
 import type { Dialect } from './dialects.js';
@@ -13,30 +13,34 @@ import { ThrottrState } from './state.js';
 const SORTED_UP_TO = ALWAYS_ONE_PART;
 const ROWS_PER_FRAGMENT = 256;
 const ADDRESS_SIZE = 16;
+/** What a listing keeps for a name that it has yet to write, without its characters, and for a subscriber. */
+const NAME_BYTES = 32;
+const SUBSCRIBER_BYTES = 160;
 const WORD = 2 ** 32;
+
+/** Writes what follows the key's size in a row. */
+type WriteRow = (rows: Rows, row: number) => void;
 
 /** The replies that are made of rows. Long ones are written a fragment at a time, as the socket drains. */
 export class Listings {
   readonly #dialect: Dialect;
   readonly #valueSize: ValueSize;
   readonly #out: Writer;
-  readonly #store: Store;
-  readonly #clock: Clock;
+  readonly #plane: ControlPlane;
 
-  constructor(dialect: Dialect, valueSize: ValueSize, out: Writer, store: Store, clock: Clock) {
+  constructor(dialect: Dialect, valueSize: ValueSize, out: Writer, plane: ControlPlane) {
     this.#dialect = dialect;
     this.#valueSize = valueSize;
     this.#out = out;
-    this.#store = store;
-    this.#clock = clock;
+    this.#plane = plane;
   }
 
-  records(): Task {
+  records(state: ThrottrState): Task {
     const out = this.#out;
     const n = this.#valueSize;
-    const offset = this.#clock.unixOffset();
+    const offset = this.#plane.clock.unixOffset();
     const [offsetLow, offsetHigh] = [Number(offset & 0xffffffffn), Number(offset >> 32n)];
-    return this.#keys((rows, row) => {
+    return this.#keys(state, (rows, row) => {
       const isBuffer = traitsOf(rows.bytes[row + Row.Kind])?.holdsValue;
       out.byte(isBuffer ? 1 : 0).byte(rows.bytes[row + Row.Unit]);
       const low = rows.word(row + Row.Deadline) + offsetLow;
@@ -47,19 +51,21 @@ export class Listings {
     });
   }
 
-  statistics(): Task {
-    return this.#keys((rows, row) => {
+  statistics(state: ThrottrState): Task {
+    return this.#keys(state, (rows, row) => {
       for (let at = row + Row.ReadsPerMinute; at <= row + Row.Writes; at += 8) {
         this.#out.words(rows.word(at) | 0, rows.word(at + 4) | 0, 8);
       }
     });
   }
 
-  connections(all: readonly ConnectionView[]): Task {
+  connections(state: ThrottrState): Task {
+    const { connections } = this.#plane;
     return this.#fragments(
-      all,
-      (connection) => !connection.closed,
-      (connections) => connections.forEach((connection) => this.connectionRow(connection)),
+      state,
+      connections.all().map(({ id }) => id),
+      (id) => connections.find(id),
+      (found) => found.forEach((connection) => this.connectionRow(connection)),
     );
   }
 
@@ -79,11 +85,12 @@ export class Listings {
     for (const type of CONNECTION_ORDER) out.uint(requests[type] ?? 0, 8);
   }
 
-  channels(all: readonly Channel[]): Task {
+  channels(state: ThrottrState): Task {
     const out = this.#out;
     return this.#fragments(
-      all,
-      (channel) => channel.subscriptions.length > 0,
+      state,
+      this.#plane.channels.all().map(({ name }) => name),
+      (name) => this.#plane.channels.named(name),
       (channels) => {
         for (const { name, subscriptions } of channels) {
           out.byte(name.length);
@@ -102,42 +109,60 @@ export class Listings {
     );
   }
 
-  *subscribers(channel: Channel): Task {
-    const subscriptions = [...channel.subscriptions];
+  *subscribers(state: ThrottrState, channel: Channel): Task {
+    const subscriptions = channel.subscriptions.map(
+      ({ connection: { id }, since, bytesRead, bytesWritten }) => ({ id, since, bytesRead, bytesWritten }),
+    );
+    state.taskBytes = subscriptions.length * SUBSCRIBER_BYTES;
     this.#out.byte(Reply.Success).uint(subscriptions.length, 8);
-    for (const [i, { connection, since, bytesRead, bytesWritten }] of subscriptions.entries()) {
+    for (const [i, { id, since, bytesRead, bytesWritten }] of subscriptions.entries()) {
       if (i > 0 && i % ROWS_PER_FRAGMENT === 0) yield;
-      this.#out.hex(connection.id).bigUint64(since).uint(bytesRead, 8).uint(bytesWritten, 8);
+      this.#out.hex(id).bigUint64(since).uint(bytesRead, 8).uint(bytesWritten, 8);
     }
   }
 
-  /** `write` puts what follows the key's size in a row. */
-  *#keys(write: (rows: Rows, row: number) => void): Task {
-    const out = this.#out;
-    this.#store.sweep(this.#clock);
-    const scan = yield* settled(this.#store.scan());
+  *#keys(state: ThrottrState, write: WriteRow): Task {
+    const { store, clock } = this.#plane;
+    store.sweep(clock);
+    const scan = yield* settled(store.scan());
     for (let part = 1; part <= scan.parts; part++) {
       if (part > 1) yield;
-      const rows = new Rows(yield* settled(scan.next(this.#clock)));
-      const listed = rows.starts().filter((row) => rows.keySize(row) <= 0xff);
-      if (scan.parts === 1 && listed.length === 0) return this.#start(0);
-      if (listed.length <= SORTED_UP_TO) listed.sort((a, b) => Buffer.compare(rows.key(a), rows.key(b)));
-      if (part === 1) this.#start(scan.parts);
-      out.uint(part, 8).uint(listed.length, 8);
-      for (const row of listed) {
-        out.byte(rows.keySize(row));
-        write(rows, row);
-      }
-      for (const row of listed) out.copy(rows.bytes, row + Row.Key, row + Row.Key + rows.keySize(row));
+      yield* this.#part(scan, part, write);
+      state.taskBytes = scan.keptBytes ?? 0;
     }
   }
 
-  *#fragments<T>(all: readonly T[], stillThere: (item: T) => boolean, write: (items: T[]) => void): Task {
-    const count = Math.ceil(all.length / ROWS_PER_FRAGMENT);
+  /** This is a task of its own, so that a listing which waits for its reader keeps no rows. */
+  *#part(scan: Scan, part: number, write: WriteRow): Task {
+    const out = this.#out;
+    const rows = new Rows(yield* settled(scan.next(this.#plane.clock)));
+    const listed = rows.starts().filter((row) => rows.keySize(row) <= 0xff);
+    if (scan.parts === 1 && listed.length === 0) return this.#start(0);
+    if (listed.length <= SORTED_UP_TO) listed.sort((a, b) => Buffer.compare(rows.key(a), rows.key(b)));
+    if (part === 1) this.#start(scan.parts);
+    out.uint(part, 8).uint(listed.length, 8);
+    for (const row of listed) {
+      out.byte(rows.keySize(row));
+      write(rows, row);
+    }
+    for (const row of listed) out.copy(rows.bytes, row + Row.Key, row + Row.Key + rows.keySize(row));
+  }
+
+  /** It keeps only names, so that a slow reader holds nothing alive that has gone meanwhile. */
+  *#fragments<T>(
+    state: ThrottrState,
+    names: readonly string[],
+    find: (name: string) => T | undefined,
+    write: (items: T[]) => void,
+  ): Task {
+    state.taskBytes = names.reduce((bytes, name) => bytes + NAME_BYTES + name.length, 0);
+    const count = Math.ceil(names.length / ROWS_PER_FRAGMENT);
     this.#start(count);
     for (let i = 0; i < count; i++) {
       if (i > 0) yield;
-      const items = all.slice(i * ROWS_PER_FRAGMENT, (i + 1) * ROWS_PER_FRAGMENT).filter(stillThere);
+      const items = names
+        .slice(i * ROWS_PER_FRAGMENT, (i + 1) * ROWS_PER_FRAGMENT)
+        .flatMap((name) => find(name) ?? []);
       this.#out.uint(i + 1, 8).uint(items.length, 8);
       write(items);
     }

@@ -5,6 +5,7 @@ export class ThrottrState implements ProtocolState {
   awaitsAuth: boolean;
   /** It is set by the connection's first SUBSCRIBE of its own. */
   listens = false;
+  taskBytes = 0;
   /** How many requests it has made, by `slotOf` their type. */
   readonly requests: number[] = new Array<number>(LIMIT_SLOT + 1).fill(0);
 

@@ -69,7 +69,13 @@ export class KeyspaceScanner {
       }
       return Buffer.concat(rows);
     };
-    return { parts, next };
+    return {
+      parts,
+      next,
+      get keptBytes(): number {
+        return seen.bytes;
+      },
+    };
   }
 
   #masters(): Link[] {

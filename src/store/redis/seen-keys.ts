@@ -12,6 +12,10 @@ interface Table {
 export class SeenKeys {
   readonly #tables: (Table | undefined)[] = [];
 
+  get bytes(): number {
+    return this.#tables.reduce((bytes, table) => bytes + (table?.words.byteLength ?? 0), 0);
+  }
+
   /** Returns whether the key is new. */
   add(key: Buffer): boolean {
     const digest = createHash('sha256').update(key).digest();
