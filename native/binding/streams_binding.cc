@@ -138,6 +138,7 @@ class StreamLoop : public Napi::ObjectWrap<StreamLoop> {
                            InstanceMethod<&StreamLoop::stop_listening>("stopListening"),
                            InstanceMethod<&StreamLoop::turn>("turn"),
                            InstanceMethod<&StreamLoop::flush>("flush"),
+                           InstanceMethod<&StreamLoop::backlog_of>("backlogOf"),
                            InstanceMethod<&StreamLoop::close>("close"),
                        });
   }
@@ -201,6 +202,12 @@ class StreamLoop : public Napi::ObjectWrap<StreamLoop> {
       throw Napi::RangeError::New(info.Env(), "The outbox has an id, action, range or link out of bounds.");
     }
     if (watcher_->loop() != nullptr) watcher_->loop()->flush(outbox);
+  }
+
+  Napi::Value backlog_of(const Napi::CallbackInfo& info) {
+    const auto id = static_cast<uint32_t>(whole_number(info[0], INT32_MAX));
+    const uint64_t size = watcher_->loop() == nullptr ? 0 : watcher_->loop()->backlog_of(id);
+    return Napi::Number::New(info.Env(), static_cast<double>(size));
   }
 
   void close(const Napi::CallbackInfo& /*info*/) { watcher_->close(); }

@@ -26,8 +26,11 @@ void Backlog::append_copy(std::span<const uint8_t> bytes) {
   while (!bytes.empty()) {
     if (room_in_last() == 0) {
       // Blocks grow with the backlog, so a few waiting bytes do not cost a whole one.
+      // A shared segment may follow and strand the spare room, so they start small again after each.
+      const bool follows_copy = first_ < segments_.size() && !segments_.back().shared;
+      const size_t spare = follows_copy ? 2 * size_t{segments_.back().end} : 0;
       auto block = std::make_shared<std::vector<uint8_t>>();
-      block->reserve(std::min<uint64_t>(size_ + bytes.size(), kBlockSize));
+      block->reserve(std::min(spare + bytes.size(), kBlockSize));
       segments_.push_back({std::move(block), 0, 0, false});
     }
     const auto part = bytes.first(std::min(bytes.size(), room_in_last()));

@@ -78,6 +78,9 @@ void IoThread::carry_out(Parcel& parcel) {
     if (entry.id % count_ != index_) continue;
     sockets_.carry_out(entry.id / count_, entry, parcel.outbox(), parcel.blocks());
   }
+  const auto backlogs = parcel.backlogs();
+  for (size_t id = index_; id < backlogs.size(); id += count_)
+    backlogs[id] = sockets_.backlog_of(id / count_);
   last_parcel_ = parcel.number();
   parcels_.release(parcel);
 }

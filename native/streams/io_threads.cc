@@ -18,6 +18,8 @@ IoThreads::IoThreads(Poller& poller, uint32_t count)
 
 void IoThreads::adopt(uint32_t id, Descriptor descriptor) {
   if (id >= asked_in_.size()) asked_in_.resize(size_t{id} + 1);
+  if (id >= backlogs_.size()) backlogs_.resize(size_t{id} + 1);
+  backlogs_[id] = 0;
   lanes_[id % count_].thread->mailbox().adopt(id / count_, std::move(descriptor));
 }
 
@@ -48,6 +50,16 @@ void IoThreads::report(Inbox& inbox) {
     }
     waiting_ &= ~bit;
   }
+}
+
+uint64_t IoThreads::backlog_of(uint32_t id) {
+  if (surveyed_in_ != flushes_) {
+    surveyed_in_ = ++flushes_;
+    Parcel& parcel = parcels_.pack_survey(backlogs_, flushes_, static_cast<int>(count_));
+    for (const Lane& lane : lanes_) lane.thread->mailbox().post(parcel);
+    parcels_.await_loan();
+  }
+  return id < backlogs_.size() ? backlogs_[id] : 0;
 }
 
 // This and `pass_on` return whether everything fitted.

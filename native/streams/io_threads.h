@@ -34,6 +34,9 @@ class IoThreads {
   // Adds what the threads have delivered, and asks for another turn if some does not fit.
   void report(Inbox& inbox);
 
+  // Returns how many bytes wait for a socket. The first call after a flush waits for every thread.
+  uint64_t backlog_of(uint32_t id);
+
  private:
   struct Lane {
     std::unique_ptr<IoThread> thread;
@@ -52,6 +55,9 @@ class IoThreads {
   uint64_t flushes_ = 0;
   // For each socket id, this holds the number of the last parcel that asked for a report.
   std::vector<uint64_t> asked_in_;
+  // For each socket id, this holds the size of its backlog at the parcel numbered `surveyed_in_`.
+  std::vector<uint64_t> backlogs_;
+  uint64_t surveyed_in_ = 0;
   // A bit for each thread that may have mail.
   uint64_t waiting_ = 0;
   uint32_t first_served_ = 0;

@@ -34,6 +34,11 @@ class Loop {
 
   void flush(const Outbox& outbox) { io_threads_ ? io_threads_->flush(outbox) : sockets_.flush(outbox); }
 
+  // Returns how many bytes of the flushes so far wait for a socket to take them.
+  uint64_t backlog_of(uint32_t id) {
+    return io_threads_ ? io_threads_->backlog_of(id) : sockets_.backlog_of(id);
+  }
+
  private:
   void accept(uint32_t listener_id);
   void admit(uint32_t listener_id, Descriptor descriptor, const Address& peer);

@@ -57,8 +57,16 @@ Parcel& Parcels::pack(const Outbox& outbox, uint64_t number, int readers) {
   on_loan_ = size > kMaxBytesInFlight || !parcel.copy(outbox);
   if (on_loan_) parcel.outbox_ = outbox;
   parcel.number_ = number;
+  parcel.backlogs_ = {};
   parcel.blocks_.reset(parcel.outbox_.bytes);
   parcel.readers_.store(readers, std::memory_order_relaxed);
+  return parcel;
+}
+
+Parcel& Parcels::pack_survey(std::span<uint64_t> backlogs, uint64_t number, int readers) {
+  Parcel& parcel = pack({}, number, readers);
+  parcel.backlogs_ = backlogs;
+  on_loan_ = true;
   return parcel;
 }
 

@@ -5,6 +5,7 @@
 #include <condition_variable>
 #include <cstdint>
 #include <mutex>
+#include <span>
 #include <vector>
 
 #include "streams/backlog.h"
@@ -19,6 +20,8 @@ class Parcel {
   uint64_t number() const { return number_; }
   const Outbox& outbox() const { return outbox_; }
   SharedBlocks& blocks() { return blocks_; }
+  // Each reader puts the sizes of its own sockets' backlogs here, by id. Only a survey has any room.
+  std::span<uint64_t> backlogs() const { return backlogs_; }
 
  private:
   friend class Parcels;
@@ -29,6 +32,7 @@ class Parcel {
   uint64_t number_ = 0;
   Outbox outbox_;
   SharedBlocks blocks_;
+  std::span<uint64_t> backlogs_;
   std::atomic<int> readers_ = 0;
   struct Copy {
     std::vector<uint8_t> bytes;
@@ -47,6 +51,8 @@ class Parcels {
   // Waits while too many bytes are in flight. An outbox that is too large to copy is lent instead, so
   // `await_loan` must follow once the parcel is posted.
   Parcel& pack(const Outbox& outbox, uint64_t number, int readers);
+  // Lends `backlogs` to the readers in a parcel with nothing to send, so `await_loan` must follow.
+  Parcel& pack_survey(std::span<uint64_t> backlogs, uint64_t number, int readers);
   void await_loan();
 
   // Each reader calls this once, from its own thread.

@@ -34,6 +34,11 @@ class SocketSet {
   // Adds the `drain` and `close` events that are due, and asks for another turn if some do not fit.
   void report(Inbox& inbox);
 
+  // Returns how many bytes wait for a socket to take them, or 0 if there is no such socket.
+  uint64_t backlog_of(size_t id) const {
+    return id < sockets_.size() && sockets_[id].backlog ? sockets_[id].backlog->size() : 0;
+  }
+
  private:
   enum class Output : uint8_t {
     kOpen,

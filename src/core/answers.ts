@@ -69,6 +69,7 @@ export class Answers {
     try {
       const outcome = connection.protocol.answer(connection, bytes);
       this.#output.reply(connection, ANSWER_WORK);
+      if ((connection.state.takenBytes ?? 0) > 0) this.#output.countHeld(connection);
       if (outcome instanceof Refusal) this.#connections.end(connection, outcome);
       else if (outcome !== undefined && !connection.dropped) {
         this.advance(connection, (connection.task = outcome));

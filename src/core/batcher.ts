@@ -2,6 +2,7 @@ import type { Instant } from '../base/clock.js';
 import { Batch, Field } from '../store/batch.js';
 import type { Store } from '../store/store.js';
 import type { Connection } from './connection.js';
+import type { Connections } from './connections.js';
 import type { Output } from './output.js';
 import { Wait } from './wait.js';
 
@@ -36,12 +37,14 @@ export class Batcher {
   readonly #queued = new Map<Connection, number>();
   readonly #store: Store;
   readonly #output: Output;
+  readonly #connections: Connections;
   readonly #now: Instant;
   readonly #later: LaterTurn;
 
-  constructor(store: Store, output: Output, now: Instant, later: LaterTurn) {
+  constructor(store: Store, output: Output, connections: Connections, now: Instant, later: LaterTurn) {
     this.#store = store;
     this.#output = output;
+    this.#connections = connections;
     this.#now = now;
     this.#later = later;
   }
@@ -56,7 +59,14 @@ export class Batcher {
       const { batch } = pending;
       const start = batch.end;
       batch.bytes = bytes;
-      const more = connection.protocol.decode(connection, batch);
+      let more: boolean;
+      try {
+        more = connection.protocol.decode(connection, batch);
+      } catch (error) {
+        batch.end = start;
+        this.#connections.abandon(connection, error);
+        break;
+      }
       if (batch.end > start) {
         if (this.#wordsInFlight >= MAX_WORDS_IN_FLIGHT) return this.#queue(connection, batch, start);
         pending.owners[pending.count] = connection;
@@ -96,7 +106,11 @@ export class Batcher {
   }
 
   #reply(connection: Connection, batch: Batch, from: number, to: number): void {
-    connection.protocol.reply(connection, batch, from, to);
+    try {
+      connection.protocol.reply(connection, batch, from, to);
+    } catch (error) {
+      return this.#connections.abandon(connection, error);
+    }
     this.#output.reply(connection, ((to - from) / Field.Stride) * OPERATION_WORK);
   }
 

@@ -1,6 +1,9 @@
 import type { Connection } from './connection.js';
 import { Refusal } from './refusals.js';
 
+/** How far connections may get past --max-buffered within a turn before their sockets are asked what they hold. */
+const MAX_OVERSHOOT = 4 * 1024 * 1024;
+
 /** One connection's part of the total. */
 export class BudgetShare {
   /** The bytes that the connection holds, as last counted. */
@@ -13,6 +16,8 @@ export class BudgetShare {
 export class BufferBudget {
   /** The bytes that all connections hold. */
   total = 0;
+  /** The most that sockets can hold beyond `total`, since they were last asked. They have usually sent it all. */
+  inDoubt = 0;
   /** The connections that hold any, as a binary heap with the largest first. */
   readonly #heap: Connection[] = [];
   readonly #maxBuffered: number;
@@ -22,6 +27,11 @@ export class BufferBudget {
   constructor(maxBuffered: number, drop: (connection: Connection, refusal: Refusal) => void) {
     this.#maxBuffered = maxBuffered;
     this.#drop = drop;
+  }
+
+  /** Whether the connections may hold so much that making room cannot wait for the end of the turn. */
+  get crowded(): boolean {
+    return this.total + this.inDoubt > this.#maxBuffered + MAX_OVERSHOOT;
   }
 
   /** To be called when what a connection holds may have changed. */

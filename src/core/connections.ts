@@ -109,13 +109,22 @@ export class Connections {
 
   /** A request that cannot be finished, for lack of memory or of a store, costs its own connection and no other. */
   abandon(connection: Connection, error: unknown): void {
-    this.#output.next();
+    this.#output.discard();
+    this.fail(connection, error);
+  }
+
+  /** As `abandon`, but what was just written stays, because it is an event that others still get. */
+  fail(connection: Connection, error: unknown): void {
     const details = { cause: messageOf(error) };
     this.drop(connection, new Refusal('failure', 'Dropped a connection whose request failed', details));
   }
 
   #cutShort(connection: Connection, timedOut: boolean): void {
-    connection.protocol.cutShort?.(connection, timedOut);
+    try {
+      connection.protocol.cutShort?.(connection, timedOut);
+    } catch (error) {
+      return this.abandon(connection, error);
+    }
     this.#output.reply(connection, 0);
   }
 

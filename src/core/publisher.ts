@@ -4,6 +4,11 @@ import type { Connections } from './connections.js';
 import type { Output } from './output.js';
 import { Refusal } from './refusals.js';
 
+/** Whether it is in the middle of a reply. A sender's task is this very PUBLISH, which has written nothing yet. */
+function isBusy(connection: Connection, sender: Connection | undefined): boolean {
+  return connection.task !== undefined && connection !== sender;
+}
+
 /** Delivers events, and drops subscribers that do not keep up. */
 export class Publisher {
   readonly #output: Output;
@@ -32,7 +37,7 @@ export class Publisher {
       output.charge(sender, subscriptions.length * (4 + (payloadSize >>> 4)));
       sender.bytes.published += payloadSize;
     }
-    let busy: Subscription[] | undefined;
+    let late: Subscription[] | undefined;
     // Backwards, because dropping a subscriber moves the last one into its place.
     for (let i = subscriptions.length - 1; i >= 0; i--) {
       const subscription = subscriptions[i];
@@ -44,18 +49,23 @@ export class Publisher {
         this.#connections.drop(connection, this.#tooSlow);
         continue;
       }
-      // A sender's task is this very PUBLISH, which has written nothing yet.
-      if (connection.task === undefined || connection === sender)
-        this.#deliver(subscription, payloadSize, false);
-      else (busy ??= []).push(subscription);
+      if (isBusy(connection, sender) || output.crowded) (late ??= []).push(subscription);
+      else this.#deliver(subscription, payloadSize, false);
     }
-    // Last, because holding an event for one of these can drop any subscriber.
-    if (busy !== undefined) {
-      for (const subscription of busy) {
-        if (!subscription.connection.dropped) this.#deliver(subscription, payloadSize, true);
+    // These come last, because making room or holding an event can drop any subscriber.
+    if (late !== undefined) {
+      for (const subscription of late) {
+        const { connection } = subscription;
+        if (output.crowded) output.makeRoom();
+        if (connection.dropped) continue;
+        try {
+          this.#deliver(subscription, payloadSize, isBusy(connection, sender));
+        } catch (error) {
+          this.#connections.fail(connection, error);
+        }
       }
     }
-    output.next();
+    output.endEvent();
   }
 
   #deliver(subscription: Subscription, payloadSize: number, hold: boolean): void {

@@ -63,13 +63,13 @@ export class Turns implements StreamEvents {
     this.refusals = new Refusals(this.meter, log);
     this.streams = makeStreams(this);
     this.budget = new BufferBudget(bounds.maxBuffered, drop);
-    this.output = new Output(this.streams, this.meter.bytes, this.budget);
+    this.output = new Output(this.streams, this.meter.bytes, this.budget, () => this.connections.bySocket);
     this.#timeouts = new Timeouts(bounds, clock, this.inTurn, {
       drop,
       timeOut: (connection, refusal): void => this.connections.timeOut(connection, refusal),
     });
     this.connections = new Connections(this, this.#timeouts, log);
-    this.#batcher = new Batcher(store, this.output, clock, later);
+    this.#batcher = new Batcher(store, this.output, this.connections, clock, later);
     this.#answers = new Answers(this.#batcher, this.output, this.connections, later);
     this.#clock = clock;
     this.#bounds = bounds;
@@ -235,5 +235,6 @@ export class Turns implements StreamEvents {
     } catch (error) {
       this.connections.abandon(connection, error);
     }
+    this.output.countHeld(connection);
   }
 }

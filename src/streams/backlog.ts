@@ -2,6 +2,11 @@ import { NONE, Piece } from './outbox.js';
 
 /** A piece of this size or more is shared between backlogs instead of copied into each. */
 export const BLOCK_SIZE = 64 * 1024;
+/**
+ * A smaller piece of this size or more is shared between the backlogs that get exactly the same range. Node needs
+ * a copy even for a socket that takes everything, and copies are freed only by the garbage collector.
+ */
+const MIN_SHARED_RANGE = 8 * 1024;
 
 /**
  * The bytes of one flush, cut into blocks that are each copied at most once, however many backlogs hold
@@ -11,6 +16,8 @@ export class SharedBlocks {
   readonly bytes: Buffer;
   readonly #length: number;
   readonly #blocks: (Buffer | undefined)[] = [];
+  /** The copies of ranges, by their start. */
+  #ranges: Map<number, Buffer> | undefined;
 
   constructor(bytes: Buffer, length: number) {
     this.bytes = bytes;
@@ -22,6 +29,25 @@ export class SharedBlocks {
     const end = Math.min(start + BLOCK_SIZE, this.#length);
     return (this.#blocks[index] ??= Buffer.from(this.bytes.subarray(start, end)));
   }
+
+  range(start: number, end: number): Buffer {
+    const ranges = (this.#ranges ??= new Map<number, Buffer>());
+    let copy = ranges.get(start);
+    if (copy?.length !== end - start)
+      ranges.set(start, (copy = Buffer.from(this.bytes.subarray(start, end))));
+    return copy;
+  }
+}
+
+/** The bytes in a chain of pieces, up to the first that is shared. */
+function sizeOfSmallRun(pieces: Int32Array, first: number): number {
+  let total = 0;
+  for (let piece = first; piece !== NONE; piece = pieces[piece + Piece.Next]) {
+    const size = pieces[piece + Piece.End] - pieces[piece + Piece.Start];
+    if (size >= MIN_SHARED_RANGE) break;
+    total += size;
+  }
+  return total;
 }
 
 interface Segment {
@@ -42,15 +68,15 @@ export class Backlog {
   append(blocks: SharedBlocks, pieces: Int32Array, first: number): void {
     let toCopy = 0;
     for (let piece = first; piece !== NONE; piece = pieces[piece + Piece.Next]) {
-      const size = pieces[piece + Piece.End] - pieces[piece + Piece.Start];
-      if (size < BLOCK_SIZE) toCopy += size;
-    }
-    for (let piece = first; piece !== NONE; piece = pieces[piece + Piece.Next]) {
       const start = pieces[piece + Piece.Start];
       const end = pieces[piece + Piece.End];
       if (end - start >= BLOCK_SIZE) {
         this.#share(blocks, start, end);
+      } else if (end - start >= MIN_SHARED_RANGE) {
+        this.#link(blocks.range(start, end), 0, end - start, true);
+        this.size += end - start;
       } else {
+        if (toCopy === 0) toCopy = sizeOfSmallRun(pieces, piece);
         this.#copy(blocks.bytes, start, end, toCopy);
         toCopy -= end - start;
       }
@@ -89,7 +115,14 @@ export class Backlog {
       let last = this.#last;
       if (last === undefined || last.shared || last.end === last.block.length) {
         // Blocks grow with the backlog, so a few waiting bytes do not cost a whole one.
-        last = this.#link(Buffer.allocUnsafe(Math.min(this.size + expected, BLOCK_SIZE)), 0, 0, false);
+        // A shared segment may follow and strand the spare room, so they start small again after each.
+        const spare = last === undefined || last.shared ? 0 : 2 * last.block.length;
+        last = this.#link(
+          Buffer.allocUnsafe(Math.min(spare + expected - (at - start), BLOCK_SIZE)),
+          0,
+          0,
+          false,
+        );
       }
       const size = bytes.copy(last.block, last.end, at, end);
       last.end += size;

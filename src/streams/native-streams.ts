@@ -25,6 +25,7 @@ export interface StreamLoop {
     pieces: Int32Array,
     piecesEnd: number,
   ): void;
+  backlogOf(id: number): number;
   close(): void;
 }
 
@@ -68,6 +69,10 @@ export class NativeStreams implements Streams {
 
   flush({ writer, sockets, socketsEnd, pieces, piecesEnd }: Outbox): void {
     if (socketsEnd > 0) this.#loop.flush(writer.bytes, writer.length, sockets, socketsEnd, pieces, piecesEnd);
+  }
+
+  backlogOf(id: number): number {
+    return this.#loop.backlogOf(id);
   }
 
   close(): Promise<void> {

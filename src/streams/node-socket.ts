@@ -59,6 +59,11 @@ export class NodeSocket {
     });
   }
 
+  /** The bytes that wait for the socket to take them. */
+  get unsent(): number {
+    return this.closed ? 0 : this.#writing + this.#backlog.size;
+  }
+
   write(blocks: SharedBlocks, pieces: Int32Array, first: number): void {
     if (first === NONE || this.#output !== Output.Open) return;
     try {
@@ -92,7 +97,7 @@ export class NodeSocket {
   takeDrain(): number | undefined {
     const wanted = this.#drainWanted && this.#output !== Output.Broken;
     this.#drainWanted = false;
-    return wanted ? this.#writing + this.#backlog.size : undefined;
+    return wanted ? this.unsent : undefined;
   }
 
   close(): void {

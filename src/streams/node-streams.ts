@@ -77,6 +77,10 @@ export class NodeStreams implements Streams {
     }
   }
 
+  backlogOf(id: number): number {
+    return this.#sockets[id]?.unsent ?? 0;
+  }
+
   close(): Promise<void> {
     this.#closed = true;
     clearImmediate(this.#immediate);

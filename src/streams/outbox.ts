@@ -43,7 +43,7 @@ export class Outbox {
   pieces: Int32Array = new Int32Array(4096 * Piece.Stride);
   piecesEnd = 0;
   /** By socket id: where its entry was last put. Stale values are told by the id in the entry. */
-  #entries: Int32Array = new Int32Array(1024);
+  readonly #entries: number[] = [];
 
   /** Queues `writer.bytes` from `start` to `end` for a socket. */
   cork(id: number, start: number, end: number): void {
@@ -73,12 +73,17 @@ export class Outbox {
 
   clear(): void {
     this.writer.clear();
+    this.clearSockets();
+  }
+
+  /** Forgets what was corked and asked, but keeps the bytes. The next `cork` or `act` needs no allocation. */
+  clearSockets(): void {
     this.socketsEnd = 0;
     this.piecesEnd = 0;
   }
 
   #entryOf(id: number): number {
-    if (id >= this.#entries.length) this.#entries = enlarged(this.#entries, id * 2);
+    while (id >= this.#entries.length) this.#entries.push(0);
     const known = this.#entries[id];
     if (known < this.socketsEnd && this.sockets[known + Entry.Id] === id) return known;
     const entry = this.socketsEnd;

@@ -76,6 +76,13 @@ export interface Streams {
    */
   flush(outbox: Outbox): void;
 
+  /**
+   * How many bytes of all flushes so far wait for a socket to take them, without waiting for a `drain` event. It is 0
+   * for a socket that has closed. With threads, the first call after a flush blocks until they have carried it out, and
+   * later calls give the figures of that moment.
+   */
+  backlogOf(id: number): number;
+
   /** Closes every listener and socket at once, with no further events. May be called inside a turn. */
   close(): Promise<void>;
 }

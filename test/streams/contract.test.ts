@@ -93,6 +93,19 @@ function sockets(make: MakeStreams, endpoint: () => Endpoint) {
     expect((await read).equals(LARGE)).toBe(true);
   });
 
+  it('tells what waits for a socket straight after a flush', async () => {
+    const { rig, join, served } = await start();
+    const other = await join();
+    rig.cork(served, LARGE);
+    rig.cork(other.served, 'x');
+    rig.flush();
+    expect(rig.streams.backlogOf(served.id)).toBeGreaterThan(LARGE.length / 2);
+    expect(rig.streams.backlogOf(served.id)).toBeLessThanOrEqual(LARGE.length);
+    expect(rig.streams.backlogOf(other.served.id)).toBe(0);
+    rig.flush(served, Action.Close);
+    expect([served.id, 9999].map((id) => rig.streams.backlogOf(id))).toEqual([0, 0]);
+  });
+
   it('writes thousands of interleaved pieces to the right sockets', async () => {
     const { rig, join, client, served } = await start();
     const other = await join();

@@ -1,7 +1,8 @@
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
+import { BufferBudget } from '../../src/core/buffer-budget.js';
 import { pattern } from '../support/bytes.js';
-import { describeEngines } from '../support/engines.js';
-import type { TestServer } from '../support/test-server.js';
+import { describeEngines, describeLocalEngines } from '../support/engines.js';
+import { socketPath, type TestServer } from '../support/test-server.js';
 
 const MIB = 2 ** 20;
 const VALUE = pattern(60_000);
@@ -126,5 +127,86 @@ describeEngines('backpressure', (start) => {
     for (const payload of ['one', 'two', 'three']) await client.must(wire.publish(slow.id, payload));
     expect(await slow.replies(gets)).not.toContain(false);
     expect((await slow.events()).map((event) => event.payload)).toEqual(['one', 'two', 'three']);
+  });
+});
+
+/** Makes the system seem to refuse the buffers that are asked for from within `caller`, a file or function. */
+function refuseBuffers(caller: string) {
+  const allocate = Buffer.allocUnsafeSlow.bind(Buffer);
+  const spy = vi.spyOn(Buffer, 'allocUnsafeSlow').mockImplementation((size) => {
+    if (new Error().stack?.includes(caller)) throw new RangeError('Array buffer allocation failed');
+    return allocate(size);
+  });
+  onTestFinished(() => spy.mockRestore());
+}
+
+/** Returns a function that gives the most that has been counted against --max-buffered at any moment. */
+function watchBudget() {
+  let peak = 0;
+  const recount = Reflect.get(BufferBudget.prototype, 'recount');
+  BufferBudget.prototype.recount = function (connection) {
+    recount.call(this, connection);
+    peak = Math.max(peak, this.total);
+  };
+  onTestFinished(() => void (BufferBudget.prototype.recount = recount));
+  return () => peak;
+}
+
+describeEngines('a refused allocation', (start) => {
+  it('costs the connection whose reply needed it, and leaves nothing for the next', async () => {
+    const { wire, client, identified, complaints } = await start({ valueSize: 'uint32' });
+    await client.must(wire.set('large', 'v'.repeat(3 * MIB)));
+    await client.must(wire.set('small', 'kept'));
+    const [unlucky, next] = [await identified(), await identified()];
+    refuseBuffers('writer.ts');
+    unlucky.send([wire.get('large'), wire.get('small')]);
+    expect(await next.call(wire.get('small'))).toMatchObject({ value: 'kept' });
+    expect(await unlucky.socket.rest()).toHaveLength(0);
+    expect(await next.call(wire.whoami())).toBe(next.id);
+    expect(complaints('allocation failed')).toHaveLength(1);
+  });
+});
+
+describeLocalEngines('the memory of many connections', (start) => {
+  it('loses only the subscriber for which an event could not be held', async () => {
+    const { wire, client, identified } = await start({ socket: socketPath() });
+    await client.mustAll(Array.from({ length: 8000 }, (_, i) => wire.insert(`${i}`.padEnd(255), 1)));
+    const [listing, healthy] = [await identified(), await identified()];
+    for (const subscriber of [listing, healthy]) await subscriber.must(wire.subscribe('feed'));
+    listing.socket.pause();
+    listing.send([wire.list()]);
+    await client.untilBackedUp(listing.id);
+    refuseBuffers('holdEvent');
+    await client.must(wire.publish('feed', 'news'));
+    expect(await healthy.events()).toEqual([{ channel: 'feed', payload: 'news' }]);
+    await client.untilGone(listing.id);
+  });
+
+  it('keeps subscribers whose sockets take a fan-out far larger than --max-buffered', async () => {
+    const { wire, client, identified, complaints } = await start({ maxBuffered: MIB, socket: socketPath() });
+    const subscribers = await Promise.all(Array.from({ length: 200 }, () => identified()));
+    for (const subscriber of subscribers) await subscriber.must(wire.subscribe('feed'));
+    await client.must(wire.publish('feed', VALUE));
+    for (const subscriber of subscribers)
+      expect((await subscriber.events()).map(({ payload }) => payload === VALUE)).toEqual([true]);
+    expect(complaints()).toEqual([]);
+  });
+
+  it('stays within 4 MB and one request of the limit when many held requests grow in one turn', async () => {
+    const { wire, client, identified, complaints } = await start({
+      valueSize: 'uint32',
+      maxBuffered: 12 * MIB,
+    });
+    const { frame } = wire.set('k', 'v'.repeat(MIB));
+    const senders = await Promise.all(Array.from({ length: 180 }, () => identified()));
+    for (const sender of senders) {
+      sender.socket.write(frame.subarray(0, 60_000));
+      await client.untilRead(sender, sender.id);
+    }
+    const peak = watchBudget();
+    // Each of these doubles the buffer that holds the request.
+    for (const sender of senders) sender.socket.write(frame.subarray(60_000, 61_000));
+    await expect.poll(() => complaints('--max-buffered')).not.toEqual([]);
+    expect(peak()).toBeLessThan(16 * MIB + 120_000);
   });
 });

@@ -1,3 +1,4 @@
+import { messageOf } from '../../base/errors.js';
 import type { Channel } from '../../core/channels.js';
 import type { ControlPlane } from '../../core/control-plane.js';
 import { type ConnectionView, settled, type Task } from '../../core/protocol.js';
@@ -63,9 +64,21 @@ export class Events {
     if (this.#arrived.push([name, payload]) > 1) return;
     queueMicrotask(() =>
       this.#plane.inTurn(() => {
-        for (const event of this.#arrived.splice(0)) this.#deliver(undefined, ...event);
+        for (const event of this.#arrived.splice(0)) this.#deliverRelayed(...event);
       }),
     );
+  }
+
+  /** Another node's event has no connection here that could fail in its place. */
+  #deliverRelayed(name: string, payload: Buffer): void {
+    const start = this.#out.length;
+    try {
+      this.#deliver(undefined, name, payload);
+    } catch (error) {
+      this.#out.length = start;
+      const message = "Dropped another node's event that could not be written";
+      this.#plane.refusals.report(new Refusal('failure', message, { cause: messageOf(error) }));
+    }
   }
 
   /** Returns whether the channel has subscribers here. */
