@@ -2,6 +2,7 @@
 #include <cstring>
 #include <functional>
 #include <memory>
+#include <new>
 
 #include "binding/arguments.h"
 #include "binding/exports.h"
@@ -106,9 +107,13 @@ class TableObject : public Napi::ObjectWrap<TableObject> {
   Napi::Value rows(const Napi::CallbackInfo& info) {
     const auto bits = static_cast<uint32_t>(whole_number(info[1], kMaxPartBits));
     const uint64_t part = whole_number(info[0], (uint64_t{1} << bits) - 1);
-    const size_t size = write_rows(table(info.Env()), part, bits, info[5].ToBoolean(),
-                                   now_of(info[3], info[4]), bytes_of(info[2]));
-    return Napi::Number::New(info.Env(), static_cast<double>(size));
+    try {
+      const size_t size = write_rows(table(info.Env()), part, bits, info[5].ToBoolean(),
+                                     now_of(info[3], info[4]), bytes_of(info[2]));
+      return Napi::Number::New(info.Env(), static_cast<double>(size));
+    } catch (const std::bad_alloc&) {
+      throw Napi::RangeError::New(info.Env(), "There is no memory to list the records.");
+    }
   }
 
   Napi::Value sweep(const Napi::CallbackInfo& info) {

@@ -25,6 +25,7 @@ class BlockPool {
 
   // Whether `trim` has anything to do.
   [[nodiscard]] bool untrimmed() const { return !returned_.empty(); }
+  [[nodiscard]] size_t untrimmed_bytes() const { return returned_.size() * block_size_; }
   // Hands the system the returned blocks of one huge page. Breaking one up can take a millisecond.
   void trim() noexcept;
 

@@ -41,12 +41,14 @@ Handle Heap::allocate(size_t record_size) {
   }
 
   SizeClass& size_class = classes_[class_of(stride)];
-  if (size_class.first_open == kNone) {
+  if (size_class.open_grades == 0) {
     const uint32_t added = add_page(stride);
     size_class.slots += pages_[added].capacity;
     open_page(added);
   }
-  const uint32_t number = size_class.first_open;
+  // Filling the fullest pages first lets the thin ones drain.
+  const uint32_t number =
+      size_class.first_open[static_cast<uint32_t>(std::bit_width(size_class.open_grades)) - 1];
   Page& page = pages_[number];
   THROTTR_ASSERT(page.open && page.stride == stride && page.live < page.capacity);
   uint32_t slot = page.first_free;
@@ -57,7 +59,10 @@ Handle Heap::allocate(size_t record_size) {
     THROTTR_ASSERT(at(handle(number, slot))->kind() == Kind::Free);
     page.first_free = static_cast<uint32_t>(at(handle(number, slot))->amount);
   }
-  if (++page.live == page.capacity) close_page(number);
+  if (++page.live == page.grade_to) {
+    close_page(number);
+    if (page.live < page.capacity) open_page(number);
+  }
   ++size_class.live;
   bytes_used_ += stride + links_size_;
   unpoison(at(handle(number, slot)), record_size);
@@ -69,7 +74,8 @@ void Heap::free(Handle handle) noexcept {
   Page& page = pages_[number];
   THROTTR_ASSERT(page.live > 0 && bytes_used_ >= page.stride + links_size_);
   bytes_used_ -= page.stride + links_size_;
-  if (page.large) {
+  if (is_large(page.stride)) {
+    large_pool_.give_back({page.base, page.stride});
     release(number);
     return;
   }
@@ -80,23 +86,30 @@ void Heap::free(Handle handle) noexcept {
   // The head stays readable, for the free list and the sweep.
   poison(record + 1, page.stride - sizeof(Record));
   page.first_free = slot_of(handle);
-  if (page.live-- == page.capacity) open_page(number);
+  // A page that is closed though it has room is being emptied, and stays closed.
+  const bool was_full = page.live-- == page.capacity;
+  if (was_full || (page.open && page.live < page.grade_from)) {
+    close_page(number);
+    open_page(number);
+  }
   --classes_[class_of(page.stride)].live;
-  // Releasing the page is left to the sweep, or a key that comes and goes would make two system calls
-  // each time.
-  if (page.live == 0 || worth_emptying(number)) visit_by(handle, 0);
 }
 
-void Heap::pass_over(uint32_t page, Nanos due) {
-  pages_[page].due = due;
-  earliest_due_ = std::min(earliest_due_, due);
+size_t Heap::growth_bytes(size_t record_size) const {
+  if (is_large(record_size)) return record_size;
+  return classes_[class_of(slot_size(record_size))].open_grades == 0 ? kPageSize : 0;
 }
 
-bool Heap::worth_emptying(uint32_t number) const {
-  const Page& page = pages_[number];
-  if (page.large || page.live == 0 || page.live > page.capacity / 4 * 3) return false;
-  const SizeClass& size_class = classes_[class_of(page.stride)];
-  return size_class.slots - size_class.live >= page.capacity + size_class.live / 4;
+std::optional<uint32_t> Heap::page_to_empty() const {
+  std::optional<uint32_t> thinnest;
+  for (const SizeClass& size_class : classes_) {
+    if (size_class.open_grades == 0) continue;
+    const uint32_t number =
+        size_class.first_open[static_cast<uint32_t>(std::countr_zero(size_class.open_grades))];
+    if (size_class.slots - size_class.live < pages_[number].capacity + size_class.live / 8) continue;
+    if (!thinnest || pages_[number].grade < pages_[*thinnest].grade) thinnest = number;
+  }
+  return thinnest;
 }
 
 void Heap::release_if_empty(uint32_t number) {
@@ -105,12 +118,15 @@ void Heap::release_if_empty(uint32_t number) {
   close_page(number);
   classes_[class_of(page.stride)].slots -= page.capacity;
   pool_.give_back(page.base);
+  // The links go back to malloc, which might keep the memory.
+  if (page.links) discard({reinterpret_cast<uint8_t*>(page.links.get()), page.capacity * sizeof(Links)});
   release(number);
 }
 
 uint32_t Heap::add_page(size_t stride) {
   if (first_unused_ == kNone) {
     if (pages_.size() == kMaxPages) throw std::bad_alloc();
+    due_.reserve(pages_.size() + 1);
     pages_.emplace_back();
     first_unused_ = page_count() - 1;
   }
@@ -119,8 +135,7 @@ uint32_t Heap::add_page(size_t stride) {
   THROTTR_ASSERT(page.base == nullptr && page.live == 0);
   if (links_size_ != 0) page.links = std::make_unique_for_overwrite<Links[]>(kPageSize / stride + 1);
   if (is_large(stride)) {
-    page.large = std::make_unique_for_overwrite<uint8_t[]>(stride);
-    page.base = page.large.get();
+    page.base = large_pool_.take(stride);
     page.capacity = 1;
   } else {
     page.base = pool_.take();
@@ -135,13 +150,18 @@ uint32_t Heap::add_page(size_t stride) {
 
 void Heap::open_page(uint32_t number) {
   Page& page = pages_[number];
-  uint32_t& first = classes_[class_of(page.stride)].first_open;
   THROTTR_ASSERT(!page.open && page.live < page.capacity);
+  const uint32_t grade = page.live * kGrades / page.capacity;
+  page.grade = static_cast<uint8_t>(grade);
+  page.grade_from = (grade * page.capacity + kGrades - 1) / kGrades;
+  page.grade_to = ((grade + 1) * page.capacity + kGrades - 1) / kGrades;
+  SizeClass& size_class = classes_[class_of(page.stride)];
   page.open = true;
   page.previous = kNone;
-  page.next = first;
-  if (first != kNone) pages_[first].previous = number;
-  first = number;
+  page.next = (size_class.open_grades >> grade & 1U) == 0 ? kNone : size_class.first_open[grade];
+  if (page.next != kNone) pages_[page.next].previous = number;
+  size_class.first_open[grade] = number;
+  size_class.open_grades |= 1U << grade;
 }
 
 void Heap::close_page(uint32_t number) {
@@ -149,11 +169,17 @@ void Heap::close_page(uint32_t number) {
   if (!page.open) return;
   page.open = false;
   if (page.next != kNone) pages_[page.next].previous = page.previous;
-  (page.previous == kNone ? classes_[class_of(page.stride)].first_open : pages_[page.previous].next) =
-      page.next;
+  if (page.previous != kNone) {
+    pages_[page.previous].next = page.next;
+    return;
+  }
+  SizeClass& size_class = classes_[class_of(page.stride)];
+  size_class.first_open[page.grade] = page.next;
+  if (page.next == kNone) size_class.open_grades &= ~(1U << page.grade);
 }
 
 void Heap::release(uint32_t number) noexcept {
+  due_.set(number, kNever);
   pages_[number] = Page{};
   pages_[number].next = first_unused_;
   first_unused_ = number;

@@ -4,10 +4,13 @@
 #include <array>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "debug_assert.h"
 #include "table/block_pool.h"
+#include "table/due_queue.h"
+#include "table/large_pool.h"
 #include "table/prefetch.h"
 #include "table/record.h"
 
@@ -21,6 +24,7 @@ using Handle = uint32_t;
 class Heap {
  public:
   static constexpr uint32_t kSlotBits = 12;
+  static constexpr size_t kPageSize = size_t{256} << 10;
 
   // No record has this handle.
   static constexpr Handle kNoHandle = UINT32_MAX;
@@ -70,60 +74,62 @@ class Heap {
   void free(Handle handle) noexcept;
 
   // Asks for a visit to the record's page by this time.
-  void visit_by(Handle handle, Nanos time) {
-    Nanos& due = pages_[page_of(handle)].due;
-    due = std::min(due, time);
-    earliest_due_ = std::min(earliest_due_, time);
-  }
+  void visit_by(Handle handle, Nanos time) { due_.bring_forward(page_of(handle), time); }
 
   [[nodiscard]] size_t bytes_used() const { return bytes_used_; }
 
-  // The methods below serve the sweep. A pass starts with `forget_earliest_due`, and `pass_over` builds that
-  // time up again page by page.
-  [[nodiscard]] Nanos earliest_due() const { return earliest_due_; }
-  void forget_earliest_due() { earliest_due_ = kNever; }
+  // Returns the bytes of new pages that allocating a record of this size would take.
+  [[nodiscard]] size_t growth_bytes(size_t record_size) const;
+
+  // The methods below serve the sweep and compaction.
+  [[nodiscard]] const DueQueue& due() const { return due_; }
+  void set_due(uint32_t page, Nanos due) { due_.set(page, due); }
   [[nodiscard]] uint32_t page_count() const { return static_cast<uint32_t>(pages_.size()); }
-  [[nodiscard]] Nanos due(uint32_t page) const { return pages_[page].due; }
   // The page's slots from this number on have never held a record.
   [[nodiscard]] uint32_t slots_reached(uint32_t page) const { return pages_[page].reached; }
-  void pass_over(uint32_t page, Nanos due);
-  // Returns whether the page is so thin that its records should move. Other pages then have room for them.
-  [[nodiscard]] bool worth_emptying(uint32_t page) const;
+  // Returns one of the thinnest pages of a size class whose free slots come to a page and an eighth of its
+  // records, if there is such a class. Its other pages have room for that page's records.
+  [[nodiscard]] std::optional<uint32_t> page_to_empty() const;
   // Keeps `allocate` away from a page that is being emptied.
   void close_page(uint32_t page);
   void release_if_empty(uint32_t page);
   BlockPool& pool() { return pool_; }
+  LargePool& large_pool() { return large_pool_; }
 
   // Asserts that the page's counts, free list and due time agree with its slots.
   void assert_page(uint32_t page) const;
 
  private:
-  static constexpr size_t kPageSize = size_t{256} << 10;
   static constexpr size_t kMaxSlotSize = size_t{32} << 10;
   static constexpr uint32_t kMaxPages = (1U << (32 - kSlotBits)) - 1;
   static constexpr uint32_t kNone = UINT32_MAX;
   static constexpr size_t kSizeClasses = 89;
+  // Pages with room are listed by how full they are, in this many grades.
+  static constexpr uint32_t kGrades = 16;
 
   struct Page {
     uint8_t* base = nullptr;
     size_t stride = 0;
-    Nanos due = kNever;
     uint32_t capacity = 0;
     uint32_t live = 0;
     uint32_t reached = 0;
     uint32_t first_free = kNone;
-    // These link the page into its size class's list of pages with room. In an unused page, `next` alone
+    // These link the page into the list of its size class and grade. In an unused page, `next` alone
     // links the list of unused numbers.
     uint32_t previous = kNone;
     uint32_t next = kNone;
+    // The page keeps its grade while `live` is at least `grade_from` and below `grade_to`.
+    uint32_t grade_from = 0;
+    uint32_t grade_to = 0;
+    uint8_t grade = 0;
     bool open = false;
-    // A large record's page owns its memory, which `base` points at.
-    std::unique_ptr<uint8_t[]> large;
     std::unique_ptr<Links[]> links;
   };
 
   struct SizeClass {
-    uint32_t first_open = kNone;
+    // A list's first page is valid only while the grade's bit is set in `open_grades`.
+    std::array<uint32_t, kGrades> first_open{};
+    uint32_t open_grades = 0;
     size_t slots = 0;
     size_t live = 0;
   };
@@ -136,10 +142,11 @@ class Heap {
 
   size_t links_size_;
   BlockPool pool_{kPageSize};
+  LargePool large_pool_;
   std::vector<Page> pages_;
+  DueQueue due_;
   uint32_t first_unused_ = kNone;
   std::array<SizeClass, kSizeClasses> classes_{};
-  Nanos earliest_due_ = kNever;
   size_t bytes_used_ = 0;
 };
 

@@ -8,13 +8,14 @@ void Heap::assert_page(uint32_t number) const {
   if constexpr (!kAssertions) return;
   const Page& page = pages_[number];
   THROTTR_ASSERT(page.live <= page.reached && page.reached <= page.capacity);
+  THROTTR_ASSERT(!page.open || page.grade == page.live * kGrades / page.capacity);
   uint32_t live = 0;
   for (uint32_t slot = 0; slot < page.reached; ++slot) {
     const Record& record = *at(handle(number, slot));
     if (record.kind() == Kind::Free) continue;
     ++live;
     THROTTR_ASSERT(slot_size(record.size()) == page.stride);
-    THROTTR_ASSERT(page.due <= record.deadline);
+    THROTTR_ASSERT(due_.of(number) <= record.deadline);
   }
   THROTTR_ASSERT(live == page.live);
 

@@ -10,6 +10,8 @@ namespace {
 // about two milliseconds.
 constexpr size_t kMaxSearchWork = 200'000;
 constexpr size_t kMinRestoreSlackBytes = size_t{64} << 10;
+// Each pool may keep this much resident in free blocks while the table grows.
+constexpr size_t kMaxUntrimmedBytes = size_t{2} << 20;
 
 }  // namespace
 
@@ -38,15 +40,26 @@ bool Table::reclaim(size_t bytes, size_t spared, Now now) {
   return true;
 }
 
+void Table::offset_growth(size_t bytes) {
+  for (size_t freed = 0; freed < bytes; freed += Heap::kPageSize) {
+    const std::optional<uint32_t> page = heap_.page_to_empty();
+    if (!page) break;
+    empty_page(*page);
+  }
+  // A free block serves only its own pool, and the growth may be elsewhere.
+  for (BlockPool* pool : {&heap_.pool(), &index_.pool()}) {
+    const size_t before = pool->untrimmed_bytes();
+    while (pool->untrimmed_bytes() > kMaxUntrimmedBytes && before - pool->untrimmed_bytes() < bytes)
+      pool->trim();
+  }
+}
+
 void Table::remove_expired_for(size_t bytes, Now now) {
-  if (sweep_at_ == 0 && heap_.earliest_due() > now.nanos) return;
   if (searched_when_ != now.nanos) searched_in_vain_ = 0;
   searched_when_ = now.nanos;
-  for (uint32_t left = heap_.page_count(); left > 0 && !fits(bytes) && searched_in_vain_ < kMaxSearchWork;
-       --left) {
-    search_at_ = (search_at_ + 1) % heap_.page_count();
+  while (heap_.due().earliest() <= now.nanos && !fits(bytes) && searched_in_vain_ < kMaxSearchWork) {
     const uint64_t expired = totals_.expired;
-    const size_t work = heap_.due(search_at_) <= now.nanos ? sweep_page(search_at_, now) : 0;
+    const size_t work = sweep_page(heap_.due().earliest_page(), now);
     if (totals_.expired == expired) searched_in_vain_ += work;
   }
 }

@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <bit>
 #include <new>
+#include <utility>
 
 #include "debug_assert.h"
 #include "table/table.h"
@@ -58,7 +59,11 @@ bool Table::make_room_for_all(std::span<const Write> writes, Now now) {
       touch(entry);
     }
   }
-  return footprint <= old_footprint || make_room(footprint - old_footprint, old_footprint, now);
+  if (footprint > old_footprint && !make_room(footprint - old_footprint, old_footprint, now)) return false;
+  // Records cannot move once slots are staged, so every write counts as growth here.
+  grouped_bytes_ += footprint;
+  if (grouped_bytes_ >= Heap::kPageSize) offset_growth(std::exchange(grouped_bytes_, 0));
+  return true;
 }
 
 bool Table::stage_all(std::span<Write> writes, Now now) {

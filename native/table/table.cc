@@ -22,8 +22,10 @@ constexpr size_t kMergedBytesPerWork = 16;
 }  // namespace
 
 Table::Entry Table::create(Kind kind, Key key, Bytes value, Now now) {
-  const size_t footprint = heap_.footprint(Record::size_for(key.bytes.size(), value.size()));
-  if (!make_room(footprint + index_.growth_bytes(key.hash), 0, now)) return {};
+  const size_t size = Record::size_for(key.bytes.size(), value.size());
+  const size_t index_growth = index_.growth_bytes(key.hash);
+  if (!make_room(heap_.footprint(size) + index_growth, 0, now)) return {};
+  if (const size_t growth = heap_.growth_bytes(size) + index_growth; growth > 0) offset_growth(growth);
   try {
     return add(kind, key, value, now);
   } catch (const std::bad_alloc&) {
@@ -55,10 +57,12 @@ Table::Entry Table::add(Kind kind, Key key, Bytes value, Now now) {
 
 Table::Entry Table::rewrite(Key key, Entry entry, Bytes value, Now now) {
   const size_t old_footprint = heap_.footprint(entry.record->size());
-  const size_t footprint = heap_.footprint(Record::size_for(key.bytes.size(), value.size()));
+  const size_t size = Record::size_for(key.bytes.size(), value.size());
+  const size_t footprint = heap_.footprint(size);
   touch(entry);
-  if (footprint > old_footprint && !fits(footprint - old_footprint)) {
-    if (!reclaim(footprint - old_footprint, old_footprint, now)) return {};
+  if (footprint > old_footprint && !make_room(footprint - old_footprint, old_footprint, now)) return {};
+  if (footprint != old_footprint) {
+    if (const size_t growth = heap_.growth_bytes(size); growth > 0) offset_growth(growth);
     entry = index_.find(key.bytes, key.hash);
     THROTTR_ASSERT(entry.record != nullptr);
   }
@@ -112,24 +116,26 @@ Table::Entry Table::move(uint64_t hash, Entry entry, size_t kept_size, Handle ha
 }
 
 bool Table::sweep(Now now) {
-  const auto untrimmed = [this] { return heap_.pool().untrimmed() || index_.pool().untrimmed(); };
-  if (sweep_at_ == 0) {
-    if (heap_.earliest_due() > now.nanos && !untrimmed()) return false;
-    heap_.forget_earliest_due();
-  }
-  for (size_t work = 0; sweep_at_ < heap_.page_count(); ++sweep_at_, ++work) {
+  // Clients can keep a pass going by thinning pages, and expiry must not wait for that to end.
+  Nanos began = pass_began_.value_or(now.nanos);
+  if (now.nanos - began >= kSecond) began = now.nanos;
+  pass_began_ = began;
+  size_t work = 0;
+  while (heap_.due().earliest() <= began) {
     if (work >= kMaxSweepWork) return true;
-    if (heap_.due(sweep_at_) <= now.nanos) {
-      work += sweep_page(sweep_at_, now);
-    } else {
-      heap_.pass_over(sweep_at_, heap_.due(sweep_at_));
-    }
+    work += sweep_page(heap_.due().earliest_page(), now);
+  }
+  // A few survivors must not hold on to a whole page.
+  while (const std::optional<uint32_t> page = heap_.page_to_empty()) {
+    if (work >= kMaxSweepWork) return true;
+    work += empty_page(*page);
   }
   // Trimming is left to the end of the pass, when neighbouring blocks can go together.
   heap_.pool().trim();
   index_.pool().trim();
-  if (untrimmed()) return true;
-  sweep_at_ = 0;
+  if (heap_.pool().untrimmed() || index_.pool().untrimmed()) return true;
+  heap_.large_pool().trim();
+  pass_began_.reset();
   return false;
 }
 
@@ -144,26 +150,28 @@ size_t Table::sweep_page(uint32_t page, Now now) {
   });
   for_each_chosen([&](uint64_t hash, Entry entry) {
     const size_t size = entry.record->size();
-    // A large record goes back to malloc, which might keep the memory.
-    if (Heap::is_large(size)) discard({reinterpret_cast<uint8_t*>(entry.record + 1), size - sizeof(Record)});
     remove(hash, entry);
     ++totals_.expired;
     work += kWorkPerRemoval + size / kFreedBytesPerWork;
   });
-
-  // A few survivors must not hold on to a whole page.
-  if (heap_.worth_emptying(page)) {
-    heap_.close_page(page);
-    choose(page, [](const Record&) { return true; });
-    for_each_chosen([&](uint64_t hash, Entry entry) {
-      const size_t size = entry.record->size();
-      move(hash, entry, size, heap_.allocate(size));
-      work += kWorkPerRemoval + size / kFreedBytesPerWork;
-    });
-  }
-  heap_.pass_over(page, earliest);
+  heap_.set_due(page, earliest);
   heap_.release_if_empty(page);
   return work + (index_size - index_.bytes_used()) / kMergedBytesPerWork;
+}
+
+size_t Table::empty_page(uint32_t page) {
+  heap_.assert_page(page);
+  size_t work = heap_.slots_reached(page);
+  heap_.close_page(page);
+  choose(page, [](const Record&) { return true; });
+  for_each_chosen([&](uint64_t hash, Entry entry) {
+    const size_t size = entry.record->size();
+    THROTTR_ASSERT(heap_.growth_bytes(size) == 0);
+    move(hash, entry, size, heap_.allocate(size));
+    work += kWorkPerRemoval + size / kFreedBytesPerWork;
+  });
+  heap_.release_if_empty(page);
+  return work + Heap::kPageSize / kFreedBytesPerWork;
 }
 
 template <typename Test>

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "debug_assert.h"
@@ -107,7 +108,7 @@ class Table {
     });
   }
 
-  // Takes one bounded step of a pass over the pages that are due. Returns whether the pass goes on.
+  // Takes one bounded step of a pass over the pages that are due or thin. Returns whether the pass goes on.
   bool sweep(Now now);
 
   [[nodiscard]] const Totals& totals() const { return totals_; }
@@ -125,12 +126,16 @@ class Table {
   [[nodiscard]] bool fits(size_t bytes) const { return bytes_used() + bytes <= memory_limit_.max_bytes; }
   bool reclaim(size_t bytes, size_t spared, Now now);
   void remove_expired_for(size_t bytes, Now now);
+  // Before the table takes `bytes` of new pages, this frees as many from its spare room, if it has too much.
+  // Resident memory then stays bounded even if no sweep runs. Records may move.
+  void offset_growth(size_t bytes);
   [[nodiscard]] bool may_evict(const Record& record) const {
     return memory_limit_.evicts && evictable(record.kind());
   }
 
-  // Returns the work done, in units of one record looked at.
+  // These two return the work done, in units of one record looked at.
   size_t sweep_page(uint32_t page, Now now);
+  size_t empty_page(uint32_t page);
   // Fills `chosen_` with the page's records that pass the test.
   template <typename Test>
   void choose(uint32_t page, Test test);
@@ -160,15 +165,16 @@ class Table {
   size_t evictable_bytes_ = 0;
   Index index_{heap_, hasher_};
   Totals totals_;
-  // The next page of the pass under way, or 0 between passes.
-  uint32_t sweep_at_ = 0;
-  // When room is short, a search for expired records goes on from the page `search_at_`. It has done
-  // `searched_in_vain_` work without a find at the clock reading `searched_when_`.
-  uint32_t search_at_ = 0;
+  // The pass under way visits the pages that were due when it began, at this time.
+  std::optional<Nanos> pass_began_;
+  // When room is short, a search for expired records has done `searched_in_vain_` work without a find at the
+  // clock reading `searched_when_`.
   Nanos searched_when_ = 0;
   size_t searched_in_vain_ = 0;
   std::vector<Hashed> chosen_ = std::vector<Hashed>(size_t{1} << Heap::kSlotBits);
   std::vector<Handle> part_;
+  // `set_all` has written this much since it last called `offset_growth`.
+  size_t grouped_bytes_ = 0;
   std::vector<Write> writes_;
   std::vector<Write*> last_writes_;
 };

@@ -79,7 +79,7 @@ export const enum Status {
   /** The key holds a record that this operation cannot use or replace. */
   Conflict,
   OutOfRange,
-  /** There is no memory for the record. */
+  /** There is no memory for the record, or for the copy of a value that is read. */
   NoRoom,
   /** A rule of the group does not allow its cost. */
   Denied,
@@ -189,7 +189,7 @@ export class Batch {
     return at;
   }
 
-  /** Swaps `values` for a larger buffer, until `clear`. Its contents are lost. */
+  /** Swaps `values` for a larger buffer, until `clear`. Its contents are lost. Throws a RangeError if there is no memory. */
   enlargeValues(size: number): void {
     this.values = Buffer.allocUnsafeSlow(size);
   }

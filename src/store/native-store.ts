@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Instant } from '../base/clock.js';
-import { Field, type Batch } from './batch.js';
+import { type Batch, Field, inGroup, Status } from './batch.js';
 import { partsFor, type Scan, type Store, type StoreOptions, type Totals } from './store.js';
 
 interface Table {
@@ -30,6 +30,13 @@ export interface TableBinding {
 const SECRET_SIZE = 24;
 const ROWS_SIZE = 1024 * 1024;
 
+/** Gives `NoRoom` to the operation or group at `from`, and returns the word after it. */
+function refuse({ words }: Batch, from: number): number {
+  const end = from + Field.Stride * (inGroup(words[from + Field.Op]) ? words[from + Field.Group] : 1);
+  for (let at = from; at < end; at += Field.Stride) words[at + Field.Status] = Status.NoRoom;
+  return end;
+}
+
 export class NativeStore implements Store {
   readonly name: string = 'native';
   readonly reachable: boolean = true;
@@ -56,7 +63,12 @@ export class NativeStore implements Store {
       now.nanos,
     );
     if (stop > from || stop === batch.end) return stop;
-    batch.enlargeValues(batch.words[from + Field.ValueSize]);
+    try {
+      batch.enlargeValues(batch.words[from + Field.ValueSize] >>> 0);
+    } catch (error) {
+      if (!(error instanceof RangeError)) throw error;
+      return refuse(batch, from);
+    }
     return this.run(batch, from, now);
   }
 

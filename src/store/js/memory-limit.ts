@@ -2,6 +2,9 @@ import type { Instant } from '../../base/clock.js';
 import type { StoreOptions } from '../store.js';
 import type { Table } from './table.js';
 
+/** Segments too small to be worth shrinking can take this much beyond the limit. */
+const SLACK_BYTES = 2 * 1024 * 1024;
+
 /** Keeps a table within its memory limit, by removing expired records and then evicting. */
 export class MemoryLimit {
   readonly #table: Table;
@@ -12,6 +15,12 @@ export class MemoryLimit {
     this.#table = table;
     this.#maxMemory = maxMemory;
     this.#evicts = evicts;
+  }
+
+  /** Shrinks segments for a sweep that has fallen behind. Records move, so no operation may be under way. */
+  shrinkToFit(): void {
+    const table = this.#table;
+    while (table.allocatedBytes > this.#maxMemory + SLACK_BYTES && table.expiry.shrinkNext());
   }
 
   fits(footprint: number): boolean {

@@ -54,6 +54,7 @@ export class Operations {
       const op: Op = words[at + Field.Op];
       if (op === Op.None) continue;
       if (used >= AHEAD) {
+        this.#memory.shrinkToFit();
         this.#lookAhead(batch, at);
         used = 0;
       }

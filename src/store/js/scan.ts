@@ -27,7 +27,7 @@ export class TableScan implements Scan {
     if (this.#part === this.parts) return Buffer.alloc(0);
     const table = this.#table;
     const from = this.#part * (HASHES / this.parts);
-    const to = ++this.#part * (HASHES / this.parts);
+    const to = (this.#part + 1) * (HASHES / this.parts);
 
     let size = 0;
     table.forEachLive(from, to, now, (): void => {
@@ -38,6 +38,7 @@ export class TableScan implements Scan {
     table.forEachLive(from, to, now, (heap: Buffer): void => {
       at = this.#putRow(rows, at, heap, now);
     });
+    this.#part++;
     return rows;
   }
 

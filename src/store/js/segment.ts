@@ -20,8 +20,8 @@ const NO_BYTES = Buffer.alloc(0);
  * after `reserve` or `shrink`. Those two throw a RangeError if memory runs out, with no record lost.
  */
 export class Segment {
-  /** No deadline here is earlier than this, in rough seconds. */
-  earliest = Infinity;
+  readonly index: number;
+  awaitsShrinking = false;
   records = 0;
   bytes: Buffer = NO_BYTES;
   heap: DataView = NO_HEAP;
@@ -33,7 +33,8 @@ export class Segment {
   readonly #growth: number;
 
   /** Segments fill at the same pace. `stagger`, from 0 to 1, makes each grow at different sizes. */
-  constructor(stagger: number) {
+  constructor(index: number, stagger: number) {
+    this.index = index;
     this.#load = 0.45 + 0.35 * stagger;
     this.#growth = 1.3 + 0.3 * stagger;
   }

@@ -45,8 +45,12 @@ export class Table {
 
   get totals(): Totals {
     const { counters, buffers, bufferBytes, footprint, expired, evicted } = this.ledger;
-    const memoryBytes = Math.max(footprint, this.#segmentBytes + this.#largeValues.memoryBytes);
+    const memoryBytes = Math.max(footprint, this.allocatedBytes);
     return { counters, buffers, bufferBytes, memoryBytes, expired, evicted };
+  }
+
+  get allocatedBytes(): number {
+    return this.#segmentBytes + this.#largeValues.memoryBytes;
   }
 
   hash(key: Buffer, keyAt: number, keySize: number): number {
@@ -136,7 +140,7 @@ export class Table {
     if (this.record.expiredAt(now)) this.ledger.expired++;
     else this.ledger.evicted++;
     this.#removeFrom(segment);
-    this.#sweepIfOversized(segment);
+    this.#noteIfOversized(segment);
   }
 
   /** `heap` is the one that `record` is in. */
@@ -155,7 +159,7 @@ export class Table {
   remove(): void {
     const segment = this.#segment;
     this.#removeFrom(segment);
-    this.#sweepIfOversized(segment);
+    this.#noteIfOversized(segment);
   }
 
   /** Calls `visit` with `record` on each live record whose unsigned hash is at least `from` and below `to`. */
@@ -176,6 +180,7 @@ export class Table {
   clear(): void {
     this.release();
     this.#segments.fill(undefined);
+    this.expiry.clear();
     this.#largeValues = new LargeValues();
     this.#recency = undefined;
     this.ledger = new Ledger();
@@ -206,20 +211,21 @@ export class Table {
     segment.remove(record);
     segment.add(record, this.#hash, size);
     record.size = size;
-    this.#sweepIfOversized(segment);
+    this.#noteIfOversized(segment);
   }
 
   /** Makes sure that a segment has room for `buffers` more of `size` bytes in all, and the table for `total` more. */
   reserve(index: number, size: number, buffers: number, total: number): void {
     this.#recency?.reserve(total);
-    this.#segmentWithRoom(index, size, buffers);
+    // The room may never be used.
+    this.#noteIfOversized(this.#segmentWithRoom(index, size, buffers));
   }
 
   #segmentWithRoom(index: number, size: number, records: number): Segment {
     const known = this.#segments[index];
     if (known?.hasRoom(size, records)) return known;
 
-    const segment = known ?? new Segment(index / SEGMENTS);
+    const segment = known ?? new Segment(index, index / SEGMENTS);
     const before = known?.memoryBytes ?? 0;
     try {
       segment.reserve(this.record, size, records);
@@ -248,12 +254,11 @@ export class Table {
     segment.remove(this.record);
   }
 
-  /** Shrinking is left to the sweep, so that a key that comes and goes does not allocate each time. */
-  #sweepIfOversized(segment: Segment): void {
-    if (segment.oversized) this.expiry.visitBy(segment, 0);
+  #noteIfOversized(segment: Segment): void {
+    if (segment.oversized) this.expiry.shrinkLater(segment);
   }
 
-  removeExpired(segment: Segment, now: Instant): void {
+  removeExpired(segment: Segment, now: Instant): number {
     const { record } = this;
     const { heap, end } = segment;
     let earliest = Infinity;
@@ -266,13 +271,13 @@ export class Table {
         earliest = Math.min(earliest, record.roughDeadline);
       }
     }
-    segment.earliest = earliest;
+    return earliest;
   }
 
-  giveBack(segment: Segment, index: number): void {
+  giveBack(segment: Segment): void {
     this.#segmentBytes -= segment.memoryBytes;
     if (segment.records === 0) {
-      this.#segments[index] = undefined;
+      this.#segments[segment.index] = undefined;
       return;
     }
     try {

@@ -1,9 +1,10 @@
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { Op, Status } from '../../../src/store/batch.js';
 import {
   change,
   type Driver,
   get,
+  getAll,
   insert,
   limit,
   type Operation,
@@ -96,6 +97,34 @@ export function describeMemoryLimit(open: Open): void {
       Ok,
       NoRoom,
       Ok,
+    ]);
+  });
+
+  it('refuses only the reads whose values the system has no memory to copy', async () => {
+    const store = open();
+    await store.run([set('large', 'x'.repeat(store.batch.values.length + 1)), set('small')]);
+    vi.spyOn(store.batch, 'enlargeValues').mockImplementation(() => {
+      throw new RangeError('Array buffer allocation failed');
+    });
+    const reads = [get('large'), get('small'), ...getAll(['small', 'large']), get('small'), get('large')];
+    expect(await store.statuses(...reads)).toEqual([NoRoom, Ok, NoRoom, NoRoom, Ok, NoRoom]);
+    expect(await store.one(stat('large'))).toMatchObject({ reads: 0n });
+  });
+
+  it('keeps its records and its limit while sizes shift and no sweep runs', async () => {
+    const limit = 16 * maxMemory;
+    const store = open(8, { maxMemory: limit });
+    const kept = new Map<string, string>();
+    for (const size of [700, 1000, 5000, 40_000]) {
+      const writes = numbered(Math.floor(limit / 3 / size), (i) => set(`${size}/${i}`, `${i}`.padEnd(size)));
+      expect(new Set(await store.statuses(...writes))).toEqual(new Set([Ok]));
+      await store.run(writes.filter((_, i) => i % 20 !== 0).map(({ key }) => purge(key)));
+      for (let i = 0; i < writes.length; i += 20) kept.set(writes[i].key, `${i}`.padEnd(size));
+    }
+    await store.run(numbered(400, (i) => set(`last${i}`, VALUE.repeat(8))));
+    expect((await store.totals()).memoryBytes).toBeLessThan(limit * 1.15);
+    expect((await store.run([...kept.keys()].map(get))).map(({ value }) => value)).toEqual([
+      ...kept.values(),
     ]);
   });
 
