@@ -7,6 +7,8 @@ const MB = 1024 ** 2;
 // docs/operations.md gives the formula that these numbers make.
 /** What the process itself takes under load, without the pages of its files. */
 const PROCESS_BYTES = 40 * MB;
+/** Spare pages, garbage and the queues of threads can take this much more. A small container has a part of it. */
+const MAX_SPARE_BYTES = 64 * MB;
 /** Resident bytes for each byte that --max-memory and --max-buffered count. */
 const RECORD_FACTOR = 1.25;
 const BUFFER_FACTOR = 2;
@@ -52,13 +54,14 @@ export function planMemory(
   { memory, heap }: Machine = thisMachine(),
 ): MemoryPlan {
   const atLeastOneMb = (bytes: number): number => Math.max(Math.floor(bytes), MB);
-  const room = memory * (1 - OBJECT_SHARE) - PROCESS_BYTES;
+  const processBytes = PROCESS_BYTES + Math.min(Math.max(memory - 64 * MB, 0) / 4, MAX_SPARE_BYTES);
+  const room = memory * (1 - OBJECT_SHARE) - processBytes;
   const usualBuffered = atLeastOneMb(Math.min(room / (holdsRecords ? 8 : 4), MAX_DEFAULT_BUFFERED));
   const maxBuffered = given.maxBuffered ?? usualBuffered;
   const usualMemory = atLeastOneMb((room - BUFFER_FACTOR * usualBuffered) / RECORD_FACTOR);
   const maxMemory = holdsRecords ? (given.maxMemory ?? usualMemory) : undefined;
 
-  const left = memory - PROCESS_BYTES - RECORD_FACTOR * (maxMemory ?? 0) - BUFFER_FACTOR * maxBuffered;
+  const left = memory - processBytes - RECORD_FACTOR * (maxMemory ?? 0) - BUFFER_FACTOR * maxBuffered;
   const objectBytes = Math.max(left, memory * OBJECT_SHARE) / 2;
   const connection = CONNECTION_BYTES[sockets];
   return {

@@ -16,22 +16,14 @@ async function growth(store: string, scenario: string): Promise<{ peak: number; 
   return JSON.parse(stdout) as { peak: number; end: number };
 }
 
-describeNative('resident memory of the native store', () => {
+function staysNearTheLimit(store: string) {
   it.each(SCENARIOS)('stays near the limit when values are %s and other sizes follow', async (scenario) => {
-    const { peak, end } = await growth('native', scenario);
+    const { peak, end } = await growth(store, scenario);
     expect(peak).toBeGreaterThan(LIMIT / 2);
-    expect(peak).toBeLessThan(1.25 * LIMIT + 16 * MB);
-    if (scenario === 'expired') expect(end).toBeLessThan(LIMIT / 3);
+    expect(peak).toBeLessThan(1.25 * LIMIT + (store === 'js' ? 48 : 16) * MB);
+    if (scenario === 'expired') expect(end).toBeLessThan(store === 'js' ? 0.75 * LIMIT : LIMIT / 3);
   });
-});
+}
 
-describe('resident memory of the js store', () => {
-  it.each(['evicted', 'unswept'])(
-    'is bounded when values are %s and other sizes follow',
-    async (scenario) => {
-      const { peak } = await growth('js', scenario);
-      expect(peak).toBeGreaterThan(LIMIT / 2);
-      expect(peak).toBeLessThan(1.5 * LIMIT + 96 * MB);
-    },
-  );
-});
+describeNative('resident memory of the native store', () => staysNearTheLimit('native'));
+describe('resident memory of the js store', () => staysNearTheLimit('js'));

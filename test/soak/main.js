@@ -123,7 +123,7 @@ async function soakUnderPressure() {
   await scene.client.close();
   await pressed.stop();
 
-  const bound = residentBound();
+  const bound = residentBound(engine);
   console.log(
     `\nResident memory peaked at ${megabytes(sample.peak)} MB; the manual allows ${megabytes(bound)} MB.`,
   );

@@ -17,12 +17,14 @@ const EVENTS_AT_ONCE = 128;
 const HTTP_DECISIONS = 200;
 
 /** The most that the process may have resident, by the formula under "Memory" in docs/operations.md. */
-export function residentBound() {
+export function residentBound({ store, streams, threads }) {
+  // This load needs the spare memory only with garbage or threads.
+  const spare = store === 'js' || streams === 'node' || threads > 1 ? 64 * MB : 0;
   // The manual's sum leaves out Node's own files, but the kernel's figure for the peak includes them.
   const nodeFiles = 45 * MB;
   // No round has this many connections open at once. Each takes 8 kB, and has up to three subscriptions.
   const connections = 256 * (8 * 1024 + 3 * (400 + 32));
-  return 40 * MB + 1.25 * MAX_MEMORY + 2 * MAX_BUFFERED + connections + nodeFiles;
+  return 40 * MB + spare + 1.25 * MAX_MEMORY + 2 * MAX_BUFFERED + connections + nodeFiles;
 }
 
 export const pressureOptions = (socket) => ({

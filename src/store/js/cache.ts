@@ -9,9 +9,9 @@ import {
   Status,
   Unit,
 } from '../batch.js';
-import { copyIfLarge } from './large-values.js';
-import { footprintOf, minuteOf, type RecordView, recordSize, Use } from './record.js';
+import { INLINE } from './large-values.js';
 import type { MemoryLimit } from './memory-limit.js';
+import { footprintOf, minuteOf, type RecordView, recordSize, Use } from './record.js';
 import { SEGMENT_SHIFT, SEGMENTS, type Table } from './table.js';
 import { getBigUint64, putBigUint64 } from './uint64.js';
 
@@ -28,7 +28,8 @@ export class Cache {
   /** The bytes and the records that the current group adds to each segment. */
   readonly #sizes = new Float64Array(SEGMENTS);
   readonly #counts = new Int32Array(SEGMENTS);
-  readonly #large: (Buffer | undefined)[] = [];
+  /** The handles of the current group's values, from when they are copied until they are written. */
+  readonly #large = new Int32Array(MAX_GROUP_SIZE);
   readonly #digits = Buffer.alloc(MAX_NUMBER_BYTES);
 
   constructor(table: Table, memory: MemoryLimit) {
@@ -61,7 +62,7 @@ export class Cache {
     if (found) this.#table.touch();
     if (!this.#memory.makeRoom(footprintOf(keySize, size) - oldFootprint, oldFootprint, now))
       return Status.NoRoom;
-    this.#write(this.#find(batch, at, 0, now), digits, 0, size, undefined, now);
+    this.#write(this.#find(batch, at, 0, now), digits, 0, size, INLINE, now);
     if (!found) this.#keepForEver();
     putBigUint64(words, at + Field.Amount, sum);
     return Status.Ok;
@@ -79,18 +80,15 @@ export class Cache {
       this.#reserveAll(batch, from);
       for (let i = 0, at = from; i < count; i++, at += Field.Stride) {
         const found = this.#find(batch, at, i, now);
-        this.#write(
-          found,
-          bytes,
-          words[at + Field.ValueAt],
-          words[at + Field.ValueSize],
-          this.#large[i],
-          now,
-        );
+        const large = this.#large[i];
+        this.#large[i] = INLINE;
+        this.#write(found, bytes, words[at + Field.ValueAt], words[at + Field.ValueSize], large, now);
         this.#keepForEver();
       }
     } finally {
-      this.#large.fill(undefined, 0, count);
+      for (let i = 0, at = from; i < count; i++, at += Field.Stride)
+        this.#table.largeValues.remove(this.#large[i], words[at + Field.ValueSize]);
+      this.#large.fill(INLINE, 0, count);
     }
     return Status.Ok;
   }
@@ -159,7 +157,11 @@ export class Cache {
     for (let i = 0; i < count; i++) this.#sizes[this.#segmentOf(i)] = this.#counts[this.#segmentOf(i)] = 0;
     for (let i = 0, at = from; i < count; i++, at += Field.Stride) {
       const segment = this.#segmentOf(i);
-      this.#large[i] = copyIfLarge(bytes, words[at + Field.ValueAt], words[at + Field.ValueSize]);
+      this.#large[i] = this.#table.largeValues.add(
+        bytes,
+        words[at + Field.ValueAt],
+        words[at + Field.ValueSize],
+      );
       this.#sizes[segment] += recordSize(words[at + Field.KeySize], words[at + Field.ValueSize]);
       this.#table.reserve(segment, this.#sizes[segment], ++this.#counts[segment], count);
     }
@@ -169,14 +171,7 @@ export class Cache {
     return this.#hashes[i] >>> SEGMENT_SHIFT;
   }
 
-  #write(
-    found: boolean,
-    value: Buffer,
-    at: number,
-    size: number,
-    large: Buffer | undefined,
-    now: Instant,
-  ): void {
+  #write(found: boolean, value: Buffer, at: number, size: number, large: number, now: Instant): void {
     if (!found) return this.#table.addBuffer(value, at, size, large);
     this.#table.replaceValue(value, at, size, large);
     this.#table.touch();

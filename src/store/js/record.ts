@@ -41,8 +41,8 @@ export const enum Use {
   Write = Header.Writes,
 }
 
-/** A larger value has a buffer of its own, so that compaction never copies it. */
-export const MAX_INLINE_VALUE_BYTES = 1024;
+/** A larger value is kept in `LargeValues`, where compaction never copies it and its memory can be handed back. */
+export const MAX_INLINE_VALUE_BYTES = 256;
 
 export function recordSize(keySize: number, valueSize: number): number {
   return (Header.Key + keySize + (valueSize > MAX_INLINE_VALUE_BYTES ? 0 : valueSize) + 3) & ~3;

@@ -1,3 +1,4 @@
+import { free } from './free.js';
 import { NO_HEAP, recordSize, type RecordView } from './record.js';
 import { NOWHERE, Slots } from './slots.js';
 
@@ -143,6 +144,7 @@ export class Segment {
     const bytes = Buffer.allocUnsafeSlow(size);
     bytes.set(this.bytes.subarray(0, this.end));
     this.heap = new DataView(bytes.buffer, bytes.byteOffset, size);
+    free(this.bytes);
     this.bytes = bytes;
   }
 

@@ -4,8 +4,9 @@ import { Kind, type Totals } from '../store.js';
 import { copyBytes } from './copy.js';
 import { roughly } from './deadline.js';
 import { Expiry } from './expiry.js';
+import { free } from './free.js';
 import { KeyHash } from './key-hash.js';
-import { copyIfLarge, LargeValues } from './large-values.js';
+import { INLINE, LargeValues } from './large-values.js';
 import { Ledger } from './ledger.js';
 import { Recency } from './recency.js';
 import { MAX_INLINE_VALUE_BYTES, recordSize, RecordView } from './record.js';
@@ -30,7 +31,7 @@ export class Table {
   readonly #segments = new Array<Segment | undefined>(SEGMENTS).fill(undefined);
   readonly expiry: Expiry = new Expiry(this.#segments, this);
   ledger: Ledger = new Ledger();
-  #largeValues = new LargeValues();
+  largeValues: LargeValues = new LargeValues();
   #recency: Recency | undefined;
   #segmentBytes = 0;
 
@@ -50,7 +51,7 @@ export class Table {
   }
 
   get allocatedBytes(): number {
-    return this.#segmentBytes + this.#largeValues.memoryBytes;
+    return this.#segmentBytes + this.largeValues.memoryBytes;
   }
 
   hash(key: Buffer, keyAt: number, keySize: number): number {
@@ -104,10 +105,15 @@ export class Table {
     value: Buffer,
     at: number,
     size: number,
-    large: Buffer | undefined = copyIfLarge(value, at, size),
+    large: number = this.largeValues.add(value, at, size),
   ): void {
-    this.#recency?.reserve(1);
-    this.#add(Kind.Buffer, size);
+    try {
+      this.#recency?.reserve(1);
+      this.#add(Kind.Buffer, size);
+    } catch (error) {
+      this.largeValues.remove(large, size);
+      throw error;
+    }
     this.record.link = this.#recency?.add(this.#hash) ?? 0;
     this.#putValue(value, at, size, large);
   }
@@ -117,10 +123,15 @@ export class Table {
     value: Buffer,
     at: number,
     size: number,
-    large: Buffer | undefined = copyIfLarge(value, at, size),
+    large: number = this.largeValues.add(value, at, size),
   ): void {
     const newSize = recordSize(this.#keySize, size);
-    if (newSize !== this.record.size) this.#resize(newSize);
+    try {
+      if (newSize !== this.record.size) this.#resize(newSize);
+    } catch (error) {
+      this.largeValues.remove(large, size);
+      throw error;
+    }
     this.#dropValue();
     this.#putValue(value, at, size, large);
   }
@@ -147,7 +158,7 @@ export class Table {
   copyValue(target: Buffer, to: number, heap: Buffer = this.#segment.bytes): void {
     const { record } = this;
     const size = record.valueSize;
-    if (size > MAX_INLINE_VALUE_BYTES) target.set(this.#largeValues.get(record.amountHigh), to);
+    if (size > MAX_INLINE_VALUE_BYTES) this.largeValues.copy(record.amountHigh, size, target, to);
     else copyBytes(heap, record.valueAt, size, target, to);
   }
 
@@ -181,7 +192,7 @@ export class Table {
     this.release();
     this.#segments.fill(undefined);
     this.expiry.clear();
-    this.#largeValues = new LargeValues();
+    this.largeValues = new LargeValues();
     this.#recency = undefined;
     this.ledger = new Ledger();
     this.#segmentBytes = 0;
@@ -236,15 +247,16 @@ export class Table {
     return segment;
   }
 
-  #putValue(value: Buffer, at: number, size: number, large: Buffer | undefined): void {
-    this.record.setAmount(size, large === undefined ? 0 : this.#largeValues.add(large));
-    if (large === undefined) copyBytes(value, at, size, this.#segment.bytes, this.record.valueAt);
+  #putValue(value: Buffer, at: number, size: number, large: number): void {
+    this.record.setAmount(size, large);
+    if (large === INLINE) copyBytes(value, at, size, this.#segment.bytes, this.record.valueAt);
     this.ledger.enter(this.record, 1);
   }
 
   /** Frees the record's value, and strikes the record out of the ledger. */
   #dropValue(): void {
-    if (this.record.valueSize > MAX_INLINE_VALUE_BYTES) this.#largeValues.remove(this.record.amountHigh);
+    const { valueSize, amountHigh } = this.record;
+    if (valueSize > MAX_INLINE_VALUE_BYTES) this.largeValues.remove(amountHigh, valueSize);
     this.ledger.enter(this.record, -1);
   }
 
@@ -278,6 +290,7 @@ export class Table {
     this.#segmentBytes -= segment.memoryBytes;
     if (segment.records === 0) {
       this.#segments[segment.index] = undefined;
+      free(segment.bytes);
       return;
     }
     try {

@@ -1,6 +1,7 @@
 import { describe, expect, it, vi } from 'vitest';
 import { Status } from '../../../src/store/batch.js';
 import { JsStore } from '../../../src/store/js/js-store.js';
+import { Pages } from '../../../src/store/js/pages.js';
 import { Table } from '../../../src/store/js/table.js';
 import { Driver, get, insert, purge, query, set, stat } from '../driver.js';
 
@@ -13,14 +14,17 @@ function exhaustMemory({ store }: Driver) {
   // Made first, because formatting its stack allocates too.
   const failure = new RangeError('Array buffer allocation failed');
   const starved = <T>(call: () => T) => {
-    const allocate = vi.spyOn(Buffer, 'allocUnsafeSlow').mockImplementation(() => {
+    const refuse = () => {
       refused.count++;
       throw failure;
-    });
+    };
+    const allocate = vi.spyOn(Buffer, 'allocUnsafeSlow').mockImplementation(refuse);
+    const map = vi.spyOn(Pages.prototype, 'take').mockImplementation(refuse);
     try {
       return call();
     } finally {
       allocate.mockRestore();
+      map.mockRestore();
     }
   };
   const [run, sweep] = [store.run.bind(store), store.sweep.bind(store)];
