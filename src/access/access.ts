@@ -1,11 +1,12 @@
-import type { Settings } from '../config/options.js';
+import { stat } from 'node:fs/promises';
 import { ThrottrError } from '../base/errors.js';
 import type { Logger } from '../base/log.js';
+import type { Settings } from '../config/options.js';
 import type { Credentials } from '../streams/streams.js';
 import { allowList } from './allow-list.js';
 import { loadCredentials } from './certificate.js';
-import { readTokenFile } from './token-file.js';
 import { Token } from './token.js';
+import { readTokenFile } from './token-file.js';
 
 /** Who may use a server. What is undefined is switched off. */
 export interface Access {
@@ -22,6 +23,25 @@ export async function loadAccess(settings: Settings): Promise<Access> {
   const allows = settings.allow === undefined ? undefined : allowList(settings.allow);
   const credentials = await loadCredentials(settings.tlsCert, settings.tlsKey);
   return { token, allows, tls: credentials && { ...credentials, allows } };
+}
+
+/** Reads the files again, and changes nothing unless all are sound. Returns the new certificate, if there is one. */
+export async function reloadAccess(settings: Settings, { token }: Access): Promise<Credentials | undefined> {
+  const { authTokenFile, tlsCert, tlsKey } = settings;
+  const secret =
+    authTokenFile === undefined || (await isPipe(authTokenFile))
+      ? undefined
+      : await readTokenFile(authTokenFile);
+  const piped = (await isPipe(tlsCert)) || (await isPipe(tlsKey));
+  const credentials = piped ? undefined : await loadCredentials(tlsCert, tlsKey);
+  if (secret !== undefined) token?.replace(Buffer.from(secret));
+  return credentials;
+}
+
+/** A pipe has been emptied at the start, and opening it again could wait for ever. */
+async function isPipe(path: string | undefined): Promise<boolean> {
+  const found = path === undefined ? undefined : await stat(path).catch(() => undefined);
+  return found !== undefined && !found.isFile() && !found.isDirectory();
 }
 
 /** `host` is the IP address that the server listens on. TLS alone keeps nobody out. */

@@ -5,11 +5,18 @@ export const MAX_TOKEN_BYTES = 255;
 
 /** The secret that AUTH must bring. Private fields keep it from `inspect` and JSON. */
 export class Token {
-  readonly #expected: Uint8Array;
+  /** It goes up whenever the secret is replaced, for whoever remembers a request that matched. */
+  version = 0;
+  readonly #expected = new Uint8Array(1 + MAX_TOKEN_BYTES);
   readonly #offered = new Uint8Array(1 + MAX_TOKEN_BYTES);
 
   constructor(secret: Uint8Array) {
-    this.#expected = pad(secret, 0, secret.length, new Uint8Array(1 + MAX_TOKEN_BYTES));
+    this.replace(secret);
+  }
+
+  replace(secret: Uint8Array): void {
+    pad(secret, 0, secret.length, this.#expected);
+    this.version++;
   }
 
   /** The time taken depends on neither the secret's bytes nor its length. */

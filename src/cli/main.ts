@@ -10,7 +10,7 @@ import { get, insert, purge, query, set } from './commands/records.js';
 import { connections, info } from './commands/server.js';
 import { update } from './commands/update.js';
 import { EXIT_ERROR } from './exit.js';
-import { complain } from './output.js';
+import { complain, stopWriting } from './output.js';
 import { addServeCommand } from './serve.js';
 import { addSubcommands } from './subcommand.js';
 
@@ -64,7 +64,10 @@ const program = new Command('throttr-native')
     subcommandTerm: (command) => `${command.name()} ${command.usage()}`.replace(' [options]', ''),
   })
   .addHelpText('after', EPILOGUE)
-  .configureOutput({ outputError: () => {} })
+  .configureOutput({
+    outputError: () => {},
+    writeOut: (text) => process.stdout.on('error', stopWriting).write(text),
+  })
   .exitOverride();
 
 addServeCommand(program);

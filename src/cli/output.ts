@@ -70,7 +70,7 @@ export function complain(sentence: string): void {
 }
 
 /** A reader that has had enough, like `head`, is no failure, and the exit code stays the answer's. */
-function stopWriting(error: Error): never {
+export function stopWriting(error: Error): never {
   if (codeOf(error) === 'EPIPE' || codeOf(error) === 'ECONNRESET') process.exit();
   complain(`Cannot write the output (${error.message}).`);
   process.exit(EXIT_ERROR);

@@ -1,14 +1,18 @@
+import { closeSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
+import { isatty } from 'node:tty';
 import { type Command, Option } from 'commander';
+import { ThrottrError } from '../base/errors.js';
 import { FLAGS, optionsFrom } from '../config/flags.js';
 import type { ServerOptions } from '../config/options.js';
-import { ThrottrError } from '../base/errors.js';
 import { addTextFlag } from './arguments.js';
 import { EXIT_ERROR } from './exit.js';
 import { complain } from './output.js';
+import { Signals } from './signals.js';
 
 /** How long a stuck reader of the log may delay the exit. */
 const LOG_FLUSH_MS = 1000;
+const TERMINALS = [0, 1, 2].filter(isatty);
 
 /** Serving is both the `serve` subcommand and what the program does without one. */
 export function addServeCommand(program: Command): void {
@@ -30,31 +34,34 @@ export function addServeCommand(program: Command): void {
 }
 
 async function serve(options: ServerOptions): Promise<never> {
-  const stopRequested = stopSignal();
+  const signals = new Signals();
   unblockTerminal();
   // The server is imported late, so that other subcommands load neither it nor the addon.
   const { createServer } = await import('../index.js');
   // A signal during the start waits for its end, so a snapshot is never replaced by a half-loaded store.
   const server = await createServer(options);
-  await stopRequested;
+  // The server has logged why.
+  signals.onHangUp(() => void server.reload().catch(() => {}));
+  await signals.stopRequested;
   await server.close().catch((error: unknown) => {
     process.exitCode = EXIT_ERROR;
     if (error instanceof ThrottrError) complain(error.message);
     else console.error(error);
   });
   await Promise.race([Promise.all([process.stdout, process.stderr].map(flushed)), delay(LOG_FLUSH_MS)]);
+  closeLostTerminal();
   process.exit();
-}
-
-/** The handlers stay to the end: under `npm start`, Ctrl-C arrives from the terminal and again from npm. */
-function stopSignal(): Promise<unknown> {
-  return new Promise((resolve) => process.on('SIGINT', resolve).on('SIGTERM', resolve));
 }
 
 /** Node writes to a terminal synchronously, so Ctrl-S or a stalled ssh link would stop every client. */
 function unblockTerminal(): void {
   const stdout: { isTTY: boolean; _handle?: { setBlocking?(blocking: boolean): void } } = process.stdout;
   if (stdout.isTTY && process.platform !== 'win32') stdout._handle?.setBlocking?.(false);
+}
+
+/** At its exit, Node aborts if it cannot restore the modes of a terminal that has hung up. */
+function closeLostTerminal(): void {
+  for (const descriptor of TERMINALS) if (!isatty(descriptor)) closeSync(descriptor);
 }
 
 async function flushed(stream: NodeJS.WriteStream): Promise<void> {

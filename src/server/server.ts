@@ -19,6 +19,7 @@ import { listenOnPort, resolveHost } from './listen.js';
 import { planMemory } from './memory-plan.js';
 import { checkPorts, countListeners, openPorts } from './ports.js';
 import { openLocalRecords, type Records } from './records.js';
+import { reloader } from './reload.js';
 import { type OpenRedis, openRedis, redisOptions, sharedStoreUrl } from './shared-store.js';
 
 /** A server that is listening. */
@@ -38,6 +39,10 @@ export interface Server {
   readonly store: string;
   /** The streams in use: `native` or `node`. */
   readonly streams: string;
+  /**
+   * Reads the token file and the certificate again. If a file is bad, it keeps the old ones, logs why and rejects.
+   */
+  reload(): Promise<void>;
   /**
    * Stops accepting, sends pending replies for up to five seconds, and frees everything. May be called again.
    * Rejects if the last snapshot could not be saved.
@@ -167,7 +172,7 @@ async function start(
   }
   reportConnectionBound(settings, bounds, log);
   warnIfOpen(host, access, log);
-  return facts;
+  return { ...facts, reload: reloader(settings, access, [...turns.protocols.keys()], log) };
 }
 
 function startUpLine(address: string, { socket, threads, tlsCert }: Settings, engines: Engines): string {

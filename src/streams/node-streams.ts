@@ -51,6 +51,7 @@ export class NodeStreams implements Streams {
     }
     const listener: Listener = {
       port: portOf(server),
+      renew: (credentials) => handshakes?.renew(credentials),
       close: () => {
         if (this.#listeners.delete(listener)) server.close();
         handshakes?.close();

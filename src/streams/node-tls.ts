@@ -1,6 +1,6 @@
 import { constants } from 'node:crypto';
 import type { Socket } from 'node:net';
-import { createServer, type Server, type TLSSocket } from 'node:tls';
+import { createServer, type SecureContextOptions, type Server, type TLSSocket } from 'node:tls';
 import { codeOf } from '../base/errors.js';
 import type { Credentials } from './streams.js';
 
@@ -30,15 +30,10 @@ export class Handshakes {
   /** Oldest first, by their addresses: nothing else public ties a TLS socket to the one beneath it. */
   readonly #pending = new Map<string, Handshake>();
 
-  constructor(
-    { cert, key, maxHandshakes = Infinity }: Credentials,
-    owner: HandshakeOwner,
-    max = MAX_HANDSHAKES,
-  ) {
+  constructor(credentials: Credentials, owner: HandshakeOwner, max = MAX_HANDSHAKES) {
     this.#owner = owner;
-    this.#max = Math.min(max, maxHandshakes);
-    const secureOptions = constants.SSL_OP_NO_RENEGOTIATION;
-    this.#tls = createServer({ cert, key, minVersion: 'TLSv1.2', secureOptions });
+    this.#max = Math.min(max, credentials.maxHandshakes ?? max);
+    this.#tls = createServer(contextOf(credentials));
     this.#tls.on('secureConnection', (socket) => this.#finish(socket));
     this.#tls.on('tlsClientError', (error, socket) => {
       socket.destroy();
@@ -46,6 +41,10 @@ export class Handshakes {
       const code = codeOf(error);
       if (code?.startsWith('ERR_SSL_')) owner.failed(code);
     });
+  }
+
+  renew(credentials: Credentials): void {
+    this.#tls.setSecureContext(contextOf(credentials));
   }
 
   begin(socket: Socket): void {
@@ -95,6 +94,10 @@ export class Handshakes {
     clearTimeout(handshake?.deadline);
     return handshake?.socket;
   }
+}
+
+function contextOf({ cert, key }: Credentials): SecureContextOptions {
+  return { cert, key, minVersion: 'TLSv1.2', secureOptions: constants.SSL_OP_NO_RENEGOTIATION };
 }
 
 function nameOf({ remoteAddress, remotePort, localAddress }: Socket): string {

@@ -23,6 +23,8 @@ export interface Peer {
 export interface Listener {
   /** The port that was bound, or 0 for a Unix socket. */
   readonly port: number;
+  /** A listener with TLS has this. Handshakes that begin from now on get the new certificate. */
+  renew?(credentials: Credentials): void;
   /** Stops accepting and removes the socket file. Open sockets are not affected. */
   close(): void;
 }

@@ -34,6 +34,10 @@ export class FastWay {
   /** As `Protocol.decode`. */
   decode({ input, state }: HttpConnection, batch: Batch): boolean {
     if (batch.bytes !== this.#viewed) this.#view = viewOf((this.#viewed = batch.bytes));
+    if (state.pattern !== undefined && state.pattern.tokenVersion !== this.#head.tokenVersion) {
+      state.pattern = undefined;
+      state.misses = 0;
+    }
     while (input.cursor < input.end) {
       if (batch.full) return true;
       const frame = input.cursor;

@@ -76,6 +76,10 @@ export class OrdinaryHead {
     this.#hosts = new Spellings((host) => guard.allowsHost(host));
   }
 
+  get tokenVersion(): number {
+    return this.#token?.version ?? 0;
+  }
+
   read(bytes: Buffer, view: DataView, start: number, arrived: number): Recognised {
     const end = Math.min(arrived, start + MAX_HEAD_BYTES);
     const cutShort = end === arrived ? Recognised.SoFar : Recognised.No;

@@ -17,6 +17,8 @@ export const MAX_PATTERN_BYTES = 768;
  * and comparing that is much quicker than reading it again.
  */
 export class Pattern {
+  /** The pattern holds the token, and is of no use once that has been replaced. */
+  readonly tokenVersion: number;
   readonly #beforeLength: AsciiText;
   readonly #beforeKey: AsciiText;
   readonly #afterKey: AsciiText;
@@ -29,6 +31,7 @@ export class Pattern {
   constructor(bytes: Buffer, frame: number, head: OrdinaryHead, body: OrdinaryBody) {
     const text = (start: number, end: number): AsciiText =>
       new AsciiText(bytes.toString('latin1', start, end));
+    this.tokenVersion = head.tokenVersion;
     this.#beforeLength = text(frame, head.lengthAt);
     this.#beforeKey = text(head.lengthEnd, body.keyAt);
     this.#afterKey = text(body.keyAt + body.keySize, head.bodyAt + head.bodySize);
