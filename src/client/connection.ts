@@ -7,6 +7,7 @@ import { outcomeUnknown, unavailable, wrongVersion, type Loss } from './failures
 import { Input } from './input.js';
 import { Output } from './output.js';
 import { Queue } from './queue.js';
+import { nextTick } from './real-time.js';
 import { event, type ChannelEvent } from './replies.js';
 import { MORE, stepwise, type Read, type Request } from './request.js';
 import { auth, hello, whoami, type Greeting } from './requests.js';
@@ -161,7 +162,7 @@ export class Connection {
     this.pendingBytes += call.request.size;
     if (this.#unsent++ > 0) return;
     this.#watchdog.watch();
-    process.nextTick(this.#flush);
+    nextTick(this.#flush);
   }
 
   readonly #flush = (): void => {

@@ -1,5 +1,7 @@
 import { Connection, type Call, type ConnectionOwner } from './connection.js';
 import { closed, tooManyPending, unavailable, type Loss } from './failures.js';
+import { FreezeDetector } from './freeze-detector.js';
+import { clearTimeout, nowMs, setTimeout } from './real-time.js';
 import type { ChannelEvent } from './replies.js';
 import type { Request } from './request.js';
 import type { Settings } from './settings.js';
@@ -7,6 +9,8 @@ import type { Settings } from './settings.js';
 const MAX_PENDING_BYTES = 64 * 2 ** 20;
 const FIRST_BACK_OFF_MS = 50;
 const MAX_BACK_OFF_MS = 1000;
+/** The calls that come this soon after the first one since a freeze wait for the server with it. */
+const THAW_MS = 250;
 
 /** What a link needs of the subscriptions. */
 export interface Audience {
@@ -24,8 +28,12 @@ export class Link implements ConnectionOwner {
   /** How many attempts to connect have failed in a row. */
   #failures = 0;
   #backOff: NodeJS.Timeout | undefined;
-  /** While this is set, calls fail at once. */
+  #backOffEndsMs = 0;
+  /** While this is set, calls fail at once, except just after a freeze. */
   #unavailable: Loss | undefined;
+  /** The detector runs while `#unavailable` is a time-out. */
+  readonly #freezes = new FreezeDetector();
+  #thawEndsMs = 0;
   #closing: Promise<void> | undefined;
   #onClosed: (() => void) | undefined;
 
@@ -41,7 +49,8 @@ export class Link implements ConnectionOwner {
   /** Throws if the call cannot be taken. */
   send(call: Call): void {
     if (this.#closing) throw closed();
-    if (this.#unavailable) throw unavailable(this.#settings, this.#unavailable);
+    if (this.#unavailable && !this.#mayTryAgain(this.#unavailable))
+      throw unavailable(this.#settings, this.#unavailable);
     const connection = this.#connection ?? this.#connect();
     const { pending, pendingBytes } = connection;
     if (pending >= this.#settings.maxPending)
@@ -54,7 +63,7 @@ export class Link implements ConnectionOwner {
   adjust(request: Request<boolean>): Promise<void> {
     return new Promise((resolve) => {
       const done = (): void => resolve();
-      if (this.#connection && !this.#unavailable)
+      if (this.#connection && (!this.#unavailable || this.#connection.pending > 0))
         this.#connection.send({ request, resolve: done, reject: done });
       else done();
     });
@@ -63,12 +72,14 @@ export class Link implements ConnectionOwner {
   close(): Promise<void> {
     this.#closing ??= new Promise((resolve) => (this.#onClosed = resolve));
     clearTimeout(this.#backOff);
+    this.#freezes.stop();
     if (!this.#connection?.pending) this.onIdle();
     return this.#closing;
   }
 
   onReady(): void {
     this.#unavailable = undefined;
+    this.#freezes.stop();
     this.#audience.resubscribe();
   }
 
@@ -90,9 +101,33 @@ export class Link implements ConnectionOwner {
     if (proven) this.#failures = 0;
     // A server that hangs up on a working connection may well be back, so the next call may try at once.
     this.#unavailable = proven && !loss.timedOut ? undefined : loss;
+    this.#thawEndsMs = 0;
+    if (loss.timedOut) this.#freezes.start();
+    else this.#freezes.stop();
     const growing = Math.min(MAX_BACK_OFF_MS, FIRST_BACK_OFF_MS * 2 ** this.#failures++);
     const ceiling = loss.denied ? MAX_BACK_OFF_MS : growing;
-    this.#backOff = setTimeout(() => this.#retry(), ceiling * (0.5 + Math.random() / 2)).unref();
+    const backOffMs = ceiling * (0.5 + Math.random() / 2);
+    this.#backOffEndsMs = nowMs() + backOffMs;
+    this.#backOff = setTimeout(() => this.#retry(), backOffMs).unref();
+  }
+
+  /** Decides by the clock whether a call may wait for a connection, since no timer runs in a frozen process. */
+  #mayTryAgain(loss: Loss): boolean {
+    const now = nowMs();
+    if (!loss.timedOut) {
+      if (now < this.#backOffEndsMs) return false;
+      this.#unavailable = undefined;
+      return true;
+    }
+    if (this.#freezes.takeFreeze()) {
+      this.#thawEndsMs = now + THAW_MS;
+      // An attempt from before the freeze may have lost its socket, and has used up some of its time-out.
+      if (this.#connection?.pending === 0) {
+        this.#connection.end();
+        this.#connection = undefined;
+      }
+    }
+    return now < this.#thawEndsMs;
   }
 
   #retry(): void {

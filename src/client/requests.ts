@@ -1,6 +1,6 @@
 import { ThrottrError } from '../base/errors.js';
 import { ID_SIZE, Type } from '../protocol/throttr/commands.js';
-import { checkFields, checkKey, invalid } from '../rules/rule.js';
+import { checkFields, checkKey, invalid, isUint8Array } from '../rules/rule.js';
 import type { Output } from './output.js';
 import * as replies from './replies.js';
 import { fixed, stepwise, type Read, type Request } from './request.js';
@@ -137,7 +137,7 @@ function withPayload(
   field: string,
   start: (out: Output) => Output,
 ): Request<boolean> {
-  if (typeof value !== 'string' && !(value instanceof Uint8Array)) {
+  if (typeof value !== 'string' && !isUint8Array(value)) {
     throw invalid(`${field} must be a string or a Uint8Array.`);
   }
   const [name, payload] = [own(key), own(value)];

@@ -3,7 +3,7 @@ import { createSecureContext, type SecureContext } from 'node:tls';
 import { parseDuration } from '../base/duration.js';
 import { printable } from '../base/printable.js';
 import { VALUE_SIZES, type ValueSize } from '../protocol/throttr/commands.js';
-import { checkFields, invalid } from '../rules/rule.js';
+import { checkFields, invalid, isUint8Array } from '../rules/rule.js';
 
 export type Address = { readonly host: string; readonly port: number } | { readonly path: string };
 
@@ -83,7 +83,7 @@ function resolveTls(options: unknown = {}): Tls {
 
 /** Node would pass over anything else in silence, and then trust nobody. */
 function certificates(ca: unknown): string {
-  const text = ca instanceof Uint8Array ? Buffer.from(ca).toString() : ca;
+  const text = isUint8Array(ca) ? Buffer.from(ca).toString() : ca;
   if (typeof text === 'string' && /-----BEGIN (TRUSTED )?CERTIFICATE-----/.test(text)) return text;
   throw invalid("tls.ca must be certificates in PEM: a file's content, not its path.");
 }

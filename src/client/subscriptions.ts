@@ -1,7 +1,8 @@
-import { messageOf } from '../base/errors.js';
+import { isError, messageOf } from '../base/errors.js';
 import { checkKey, invalid } from '../rules/rule.js';
 import { closed } from './failures.js';
 import type { Audience, Link } from './link.js';
+import { clearInterval, setInterval } from './real-time.js';
 import type { ChannelEvent } from './replies.js';
 import * as requests from './requests.js';
 import type { Listener } from './types.js';
@@ -96,7 +97,8 @@ export class Subscriptions implements Audience {
     for (const listener of [...listeners]) {
       try {
         const result = listener(payload, channel);
-        if (result instanceof Promise) result.catch(warn);
+        // The listener's promise may be of another realm, where `instanceof` would miss it.
+        if (typeof result === 'object') Promise.resolve(result).catch(warn);
       } catch (error) {
         warn(error);
       }
@@ -118,6 +120,6 @@ export class Subscriptions implements Audience {
 function warn(error: unknown): void {
   process.emitWarning(`A channel's listener failed: ${messageOf(error)}`, {
     type: 'ThrottrWarning',
-    detail: error instanceof Error ? error.stack : undefined,
+    detail: isError(error) ? error.stack : undefined,
   });
 }

@@ -1,3 +1,5 @@
+import { clearInterval, setImmediate, setInterval } from './real-time.js';
+
 const TICKS = 10;
 
 /**

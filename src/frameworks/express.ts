@@ -51,10 +51,14 @@ class ThrottrStore implements Store {
   }
 
   async increment(key: string): Promise<Hits> {
-    const count = await this.#counters.addForRequest(this.#counter(key), 1);
+    const counter = this.#counter(key);
+    const count = await this.#counters.addForRequest(counter, 1);
     // With its reset time past, the limiter will not give back this hit, which was never counted.
     if (count === 'allow') return hits(1, 0);
-    if (count === 'deny') return hits(Number.MAX_SAFE_INTEGER, UNAVAILABLE_RETRY_MS);
+    if (count === 'deny') {
+      this.#counters.noteUncounted(counter, 'denied');
+      return hits(Number.MAX_SAFE_INTEGER, UNAVAILABLE_RETRY_MS);
+    }
     return hits(count.hits, count.resetMs);
   }
 

@@ -30,6 +30,7 @@ interface Settings {
   max?: unknown;
   timeWindow?: unknown;
   groupId?: string;
+  skipOnError?: boolean;
   continueExceeding?: boolean;
   exponentialBackoff?: boolean;
   routeInfo?: { method?: string | string[]; url?: string; constraints?: object };
@@ -47,7 +48,7 @@ export function createStore(options: StoreOptions): new (settings: object) => St
         );
       }
       refuseUnsupported(settings);
-      super(counters, 'global', new Map());
+      super(counters, 'global', new Map(), settings);
       registered = true;
     }
   };
@@ -58,11 +59,14 @@ class ScopedStore implements Store {
   readonly #scope: string;
   /** How many limiters with neither route nor group have been made, for each limit and window. */
   readonly #unnamed: Map<string, number>;
+  /** Whether the plugin lets a request through when the store throws. */
+  readonly #skipOnError: boolean;
 
-  constructor(counters: HitCounters, scope: string, unnamed: Map<string, number>) {
+  constructor(counters: HitCounters, scope: string, unnamed: Map<string, number>, settings: Settings) {
     this.#counters = counters;
     this.#scope = scope;
     this.#unnamed = unnamed;
+    this.#skipOnError = Boolean(settings.skipOnError);
   }
 
   readonly incr = this.#method(1);
@@ -71,7 +75,7 @@ class ScopedStore implements Store {
 
   child(settings: Settings): Store {
     refuseUnsupported(settings);
-    return new ScopedStore(this.#counters, this.#scopeOf(settings), this.#unnamed);
+    return new ScopedStore(this.#counters, this.#scopeOf(settings), this.#unnamed, settings);
   }
 
   /** A name that every instance of the application arrives at by itself. */
@@ -96,7 +100,13 @@ class ScopedStore implements Store {
 
   async #add(key: string, cost: number, timeWindow: number, max: number): Promise<Hits> {
     const windowMs = wholeWindowMs(timeWindow, 'timeWindow');
-    const count = await this.#counters.addForRequest({ scope: this.#scope, key, windowMs }, cost);
+    const counter = { scope: this.#scope, key, windowMs };
+    const count = await this.#counters.addForRequest(counter, cost).catch((error: unknown) => {
+      if (cost > 0 && this.#skipOnError) this.#counters.noteUncounted(counter, 'passed');
+      throw error;
+    });
+    if (cost > 0 && typeof count === 'string')
+      this.#counters.noteUncounted(counter, count === 'deny' ? 'denied' : 'passed');
     if (count === 'allow') return { current: Math.max(cost, 0), ttl: 0 };
     // This is the lowest count that denies, so that an outage bans nobody. A look denies at the limit itself.
     if (count === 'deny') return { current: cost === 0 ? max : max + 1, ttl: UNAVAILABLE_RETRY_MS };

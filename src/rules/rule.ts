@@ -55,7 +55,7 @@ export function checkRules(input: unknown): CheckedRule[] {
 
 /** Checks a key or a channel's name. Text counts as UTF-8. */
 export function checkKey(key: unknown, field: string): string | Uint8Array {
-  if (typeof key !== 'string' && !(key instanceof Uint8Array)) {
+  if (typeof key !== 'string' && !isUint8Array(key)) {
     throw invalid(`${field} must be a string or a Uint8Array.`);
   }
   // A UTF-16 unit takes at most three bytes, so most keys need no measuring.
@@ -127,4 +127,9 @@ function checkWindow(window: unknown, path: string): number {
   if (parsedWindows.size >= 64) parsedWindows.clear();
   parsedWindows.set(window, ms);
   return ms;
+}
+
+/** Unlike `instanceof`, this also knows an array of another realm, such as Jest's sandbox. */
+export function isUint8Array(value: unknown): value is Uint8Array {
+  return ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === 'Uint8Array';
 }

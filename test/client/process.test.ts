@@ -60,6 +60,7 @@ it('imports no package and nothing of the server', () => {
     'base/errors.js',
     'base/printable.js',
     'node:net',
+    'node:timers',
     'node:tls',
     'protocol/throttr/commands.js',
     'rules/algorithms.js',
