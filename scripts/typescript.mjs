@@ -1,14 +1,16 @@
 import { chmodSync, existsSync, rmSync } from 'node:fs';
+import { buildCommonJs } from './commonjs.mjs';
 import { buildDashboard } from './dashboard.mjs';
 import { filesIn, Stamp } from './stamp.mjs';
 import { fail, run, say } from './step.mjs';
 
 const OUTPUT = /\.(js|d\.ts)$/;
-const sourceOf = (output) => output.replace(/^dist/, 'src').replace(OUTPUT, '.ts');
+const sourceOf = (output) => output.replace(/^dist([\\/]cjs)?/, 'src').replace(OUTPUT, '.ts');
 
 export function buildTypeScript() {
   const stamp = new Stamp('dist/.stamp', [
     'src',
+    'scripts/commonjs.mjs',
     'scripts/dashboard.mjs',
     'tsconfig.json',
     'package-lock.json',
@@ -21,6 +23,7 @@ export function buildTypeScript() {
   for (const file of filesIn('dist')) {
     if (OUTPUT.test(file) && !existsSync(sourceOf(file))) rmSync(file);
   }
+  buildCommonJs();
   buildDashboard();
   chmodSync('dist/cli/main.js', 0o755);
   stamp.save();

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Instant } from '../base/clock.js';
+import { nameOf } from '../base/errors.js';
 import { type Batch, Field, inGroup, Status } from './batch.js';
 import { partsFor, type Scan, type Store, type StoreOptions, type Totals } from './store.js';
 
@@ -66,7 +67,7 @@ export class NativeStore implements Store {
     try {
       batch.enlargeValues(batch.words[from + Field.ValueSize] >>> 0);
     } catch (error) {
-      if (!(error instanceof RangeError)) throw error;
+      if (nameOf(error) !== 'RangeError') throw error;
       return refuse(batch, from);
     }
     return this.run(batch, from, now);

@@ -1,4 +1,5 @@
 import type { Instant } from '../../base/clock.js';
+import { nameOf } from '../../base/errors.js';
 import { type Batch, Field, inGroup, isUnit, Op, Status } from '../batch.js';
 import { KINDS, maxKeyBytesOf, traitsOf } from '../kinds.js';
 import { Kind, type StoreOptions } from '../store.js';
@@ -63,7 +64,7 @@ export class Operations {
       try {
         outcome = this.#apply(op, batch, at, at === from, now);
       } catch (error) {
-        if (!(error instanceof RangeError)) throw error;
+        if (nameOf(error) !== 'RangeError') throw error;
         outcome = Status.NoRoom;
       }
       if (outcome === PUT_OFF) break;

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Instant } from '../../base/clock.js';
+import { nameOf } from '../../base/errors.js';
 import { Kind, type Totals } from '../store.js';
 import { copyBytes } from './copy.js';
 import { roughly } from './deadline.js';
@@ -297,7 +298,7 @@ export class Table {
       segment.shrink(this.record);
     } catch (error) {
       // With no memory for a smaller copy, the segment keeps its size.
-      if (!(error instanceof RangeError)) throw error;
+      if (nameOf(error) !== 'RangeError') throw error;
     }
     this.#segmentBytes += segment.memoryBytes;
   }

@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { Redis } from 'ioredis';
 import { formatAddress } from '../../base/address.js';
-import { messageOf } from '../../base/errors.js';
+import { messageOf, nameOf } from '../../base/errors.js';
 import type { Logger } from '../../base/log.js';
 import type { Endpoint, RedisUrl } from '../../config/redis-url.js';
 import { StoreUnavailable } from '../store.js';
@@ -186,7 +186,7 @@ export class Link {
 
   /** A server that does not know AUTH repeats its arguments. */
   #wordsOf(error: unknown): string {
-    const first: unknown = error instanceof AggregateError ? error.errors[0] : error;
+    const first: unknown = nameOf(error) === 'AggregateError' ? (error as AggregateError).errors[0] : error;
     return messageOf(first).replace(/, with args beginning.*/s, '');
   }
 }
