@@ -1,4 +1,4 @@
-// Stands in the way of `npm publish` until both prebuilds are fit to go.
+// Stands in the way of `npm publish` until every prebuild is fit to go.
 import { prebuildStamp } from './prebuilds/stamp.mjs';
 import { TARGETS } from './prebuilds/targets.mjs';
 import { faultsOf } from './prebuilds/verify.mjs';

@@ -6,30 +6,28 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { headersFolder } from './addon.mjs';
 import { installDependencies } from './install.mjs';
-import { portableLinkFlags } from './prebuilds/old-glibc.mjs';
 import { dropPrebuilds, prebuildStamp } from './prebuilds/stamp.mjs';
-import { GLIBC_FLOOR, TARGETS } from './prebuilds/targets.mjs';
+import { TARGETS } from './prebuilds/targets.mjs';
+import { toolChain } from './prebuilds/tool-chain.mjs';
 import { faultsOf } from './prebuilds/verify.mjs';
 import { fail, run, say } from './step.mjs';
 
 /** In a copy, because prebuildify empties build/ and would leave another machine's binary in it. */
 function prebuild(target, copy) {
-  const { arch, triple, file } = target;
+  const { arch, libc, triple, file } = target;
   say(`Compiling ${file}`);
   const env = {
     ...process.env,
-    CC: `${triple}-gcc`,
-    CXX: `${triple}-g++`,
     // The caller's flags are replaced, since they may tune for this processor.
     CPPFLAGS: '',
     CXXFLAGS: '',
-    LDFLAGS: portableLinkFlags(target, join(copy, `glibc-${arch}`)).join(' '),
+    ...toolChain(target, join(copy, `${libc}-${arch}`)),
     PREBUILD_STRIP_BIN: `${triple}-strip`,
     JOBS: 'max',
     npm_config_loglevel: 'error',
     npm_config_nodedir: headersFolder(),
   };
-  const flags = ['--napi', '--strip', '--tag-libc', '--libc=glibc', `--arch=${arch}`];
+  const flags = ['--napi', '--strip', '--tag-libc', `--libc=${libc}`, `--arch=${arch}`];
   const args = ['node_modules/prebuildify/bin.js', ...flags, `--target=${process.versions.node}`];
   if (!run(process.execPath, args, { cwd: copy, env })) fail(`${file} did not compile (see above).`);
   const faults = faultsOf(target, join(copy, file));
@@ -61,4 +59,4 @@ if (!stamp.fresh || TARGETS.some((target) => faultsOf(target, target.file).lengt
   prebuildAll();
   stamp.save();
 }
-for (const { file } of TARGETS) say(`${file} is up to date, for glibc ${GLIBC_FLOOR} or later.`);
+for (const { file } of TARGETS) say(`${file} is up to date.`);

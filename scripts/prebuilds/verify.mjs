@@ -20,7 +20,8 @@ export function faultsOf(target, file) {
 
 function* headerFaults(target, file) {
   const headers = objdump(target, '-p', file);
-  const allowed = ['libc.so.6', 'libm.so.6', 'libpthread.so.0', target.loader];
+  const allowed =
+    target.libc === 'musl' ? ['libc.so'] : ['libc.so.6', 'libm.so.6', 'libpthread.so.0', target.loader];
   for (const [, library] of headers.matchAll(/NEEDED +(\S+)/g)) {
     if (!allowed.includes(library)) yield `needs ${library}`;
   }
@@ -35,7 +36,8 @@ function* symbolFaults(target, file) {
   if (!symbols.some(({ name }) => name === 'napi_register_module_v1')) yield 'is not an N-API module';
   for (const { name, defined, weak, glibc } of symbols) {
     if (defined && !ENTRY_POINT.test(name)) yield `exports ${name}`;
-    if (!defined && !weak && !glibc && !FROM_NODE.test(name)) {
+    // The symbols of musl have no versions. Its loader binds them all at once, so the package tests find a missing one.
+    if (target.libc === 'glibc' && !defined && !weak && !glibc && !FROM_NODE.test(name)) {
       yield `uses ${name}, which glibc ${GLIBC_FLOOR} lacks (see prebuilds/README.md)`;
     }
   }

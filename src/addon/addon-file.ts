@@ -11,10 +11,13 @@ const SECTION_BYTES = 64;
 /** Asks the process itself, since musl is not only Alpine's. LIBC overrides, as it does in node-gyp-build. */
 export function runsOnMusl(): boolean {
   if (process.env.LIBC) return process.env.LIBC === 'musl';
+  if (process.platform !== 'linux') return false;
   try {
-    return readFileSync('/proc/self/maps', 'latin1').includes('/ld-musl-');
+    // The map has a library's real name: ld-musl-* on Alpine, and a bare libc.so where that is only a link.
+    return /\/(ld-musl-[^/\n]*|libc\.so)( \(deleted\))?$/m.test(readFileSync('/proc/self/maps', 'latin1'));
   } catch {
-    return false;
+    const { header } = process.report.getReport() as { header: { glibcVersionRuntime?: string } };
+    return header.glibcVersionRuntime === undefined;
   }
 }
 
@@ -38,7 +41,8 @@ export function faultIn(binary: Buffer): string | undefined {
   }
   if (!isWhole(binary)) return 'is truncated';
   if (runsOnMusl()) return binary.includes('libc.so.6\0') ? 'is built for glibc, not musl' : undefined;
-  return binary.includes('libc.musl-') ? 'is built for musl, not glibc' : undefined;
+  const needsMusl = binary.includes('libc.musl-') || binary.includes('\0libc.so\0');
+  return needsMusl ? 'is built for musl, not glibc' : undefined;
 }
 
 function isWhole(binary: Buffer): boolean {

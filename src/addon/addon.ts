@@ -1,4 +1,6 @@
+import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { faultInFile, runsOnMusl } from './addon-file.js';
 import { codeOf, messageOf } from '../base/errors.js';
@@ -13,6 +15,10 @@ export type Loaded =
   | { readonly addon: Addon; readonly reason?: undefined }
   | { readonly addon?: undefined; readonly reason: string };
 
+interface Finder {
+  resolve(root: string): string;
+}
+
 let loaded: Loaded | undefined;
 
 /** The one place that loads native code. */
@@ -24,12 +30,26 @@ function load(): Loaded {
   const require = createRequire(import.meta.url);
   let file: string | undefined;
   try {
-    const finder = require('node-gyp-build/node-gyp-build.js') as { resolve(root: string): string };
-    file = finder.resolve(fileURLToPath(new URL('../..', import.meta.url)));
+    const finder = require('node-gyp-build/node-gyp-build.js') as Finder;
+    file = findAddon(finder, fileURLToPath(new URL('../..', import.meta.url)));
     const fault = faultInFile(file);
     return fault ? { reason: `the addon ${fault}` } : { addon: require(file) as Addon };
   } catch (error) {
     return { reason: explain(error, file) };
+  }
+}
+
+/** node-gyp-build takes Alpine for musl and all else for glibc, so its choice of a prebuild is corrected. */
+function findAddon(finder: Finder, root: string): string {
+  const folder = resolve(process.env.THROTTR_NATIVE_PREBUILD || root, 'prebuilds');
+  const name = `throttr-native.${runsOnMusl() ? 'musl' : 'glibc'}.node`;
+  const prebuild = join(folder, `${process.platform}-${process.arch}`, name);
+  if (!existsSync(prebuild)) return finder.resolve(root);
+  try {
+    const found = finder.resolve(root);
+    return /\.(glibc|musl)\.node$/.test(found) ? prebuild : found;
+  } catch {
+    return prebuild;
   }
 }
 

@@ -70,6 +70,7 @@ describeNative('a prebuild', () => {
     ],
     ['is for RISC-V', () => forMachine(243), `is built for another processor, not ${process.arch}`],
     ['is for musl', () => replacing('libc.so.6\0', 'libc.musl-'), 'is built for musl, not glibc'],
+    ['is for a plain musl', () => replacing('libc.so.6\0', 'libc.so\0\0\0'), 'is built for musl, not glibc'],
     [
       'needs a newer glibc',
       () => replacing(/GLIBC_2\.1\d\0/, 'GLIBC_2.99\0'),

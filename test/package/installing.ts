@@ -38,8 +38,8 @@ export async function install(source: string, flags: string[] = [], env = {}) {
 }
 
 /** Starts a server in `project`, makes real requests of it, and gives its start-up line. */
-export async function serve(project: string, command: string[]) {
-  const flags = ['--port=0', '--value-size=uint16', '--protocol=7.3'];
+export async function serve(project: string, command: string[], more: string[] = []) {
+  const flags = ['--port=0', '--value-size=uint16', '--protocol=7.3', ...more];
   const server = launch('env', ['-C', project, '-u', 'npm_config_local_prefix', ...command, ...flags]);
   const line = await server.firstLine();
   const socket = connect(portIn(line), '127.0.0.1');
@@ -54,6 +54,9 @@ export async function serve(project: string, command: string[]) {
   expect(await client.call(wire.query('key 7'))).toMatchObject({ quota: 3n });
   await client.must(wire.set('greeting', 'hello', 600));
   expect(await client.call(wire.get('greeting'))).toMatchObject({ value: 'hello' });
+  const value = 'large'.repeat(13_000);
+  await client.must(wire.set('large', value, 600));
+  expect(await client.call(wire.get('large'))).toMatchObject({ value });
 
   // A second server meets a taken port, which the addon reports by way of a C++ exception.
   await expect(run(project, [...command, `--port=${portIn(line)}`])).rejects.toMatchObject({

@@ -5,7 +5,7 @@ import { promisify } from 'node:util';
 import { TARGETS } from '../../scripts/prebuilds/targets.mjs';
 import { ROOT } from '../cli/bin.js';
 
-const COMPILERS = TARGETS.map(({ triple }) => `${triple}-g++`);
+const COMPILERS = new Set(TARGETS.map(({ triple }) => `${triple}-g++`));
 export const PREBUILD_TOOLS = [...COMPILERS, 'make', 'python3'];
 
 /** Without the checkout's own programs, which `npm run` adds and a user does not have. */

@@ -6,9 +6,11 @@ import { TARGETS } from '../../scripts/prebuilds/targets.mjs';
 import { faultsOf } from '../../scripts/prebuilds/verify.mjs';
 import { ROOT } from '../cli/bin.js';
 import { COMMAND, copyOfCheckout, emptyFolder, install, INSTALLED, NATIVE, serve } from './installing.js';
+import { MUSL_NODES, muslNodeFor } from './musl.js';
 import { need, nodeFor, PREBUILD_TOOLS, run } from './programs.js';
 
 const NODE_20 = '20.19.6';
+const builtFor = (libc: string) => TARGETS.filter((target) => target.libc === libc);
 const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
 
 async function packAndInstall() {
@@ -90,11 +92,39 @@ describe('installed without scripts, it serves natively', () => {
   });
 });
 
+describe.for(builtFor('musl'))('on a musl Node for $arch', (target) => {
+  /** A project like the installed one, without this processor's prebuild for `libc`. */
+  function without(libc: string): string {
+    const copy = emptyFolder();
+    cpSync(project, copy, { recursive: true, verbatimSymlinks: true });
+    rmSync(join(copy, INSTALLED, builtFor(libc).find(({ arch }) => arch === target.arch).file));
+    return copy;
+  }
+
+  // An I/O thread has only 128 KiB of stack on musl.
+  test.for([1, 4])('it serves natively with --threads %i', async (threads, context) => {
+    const node = await muslNodeFor(context, target);
+    const facts = '[process.arch, process.version, process.report.getReport().header.glibcVersionRuntime]';
+    const { stdout } = await run(project, [...node, '-p', `JSON.stringify(${facts})`]);
+    expect(JSON.parse(stdout)).toEqual([target.arch, `v${MUSL_NODES[target.arch]}`, null]);
+    expect(await serve(project, [...node, COMMAND], [`--threads=${threads}`])).toMatchObject(NATIVE);
+  });
+
+  test('it needs only the musl prebuild, and never takes the other', async (context) => {
+    const command = [...(await muslNodeFor(context, target)), COMMAND];
+    expect(await serve(without('glibc'), command)).toMatchObject(NATIVE);
+    expect(await serve(without('musl'), command)).toMatchObject({
+      store: 'js',
+      msg: expect.stringContaining('is built for glibc, not musl'),
+    });
+  });
+});
+
 describe('publishing', () => {
-  const [x64, arm64] = TARGETS.map(({ file }) => file);
+  const [x64, arm64, x64Musl, arm64Musl] = TARGETS.map(({ file }) => file);
   const check = (folder) => run(folder, ['npm', 'run', 'prepublishOnly']);
 
-  test('may go on with both prebuilds, whose making left no build folder', async () => {
+  test('may go on with every prebuild, whose making left no build folder', async () => {
     await check(checkout);
     expect(existsSync(join(checkout, 'build'))).toBe(false);
   });
@@ -103,6 +133,9 @@ describe('publishing', () => {
     [`${x64} is missing`, (at) => rmSync(at(x64))],
     [`${arm64} is missing`, (at) => rmSync(at(arm64))],
     [`${arm64} is not a binary for arm64`, (at) => cpSync(at(x64), at(arm64))],
+    [`${arm64Musl} is missing`, (at) => rmSync(at(arm64Musl))],
+    [`${x64Musl} needs libc.so.6`, (at) => cpSync(at(x64), at(x64Musl))],
+    [`${x64} needs libc.so`, (at) => cpSync(at(x64Musl), at(x64))],
     ['made from other sources', (at) => appendFileSync(at('native/binding/addon.cc'), '\n')],
   ])('is refused: %s', async (message, spoil) => {
     const copy = emptyFolder();
@@ -112,7 +145,7 @@ describe('publishing', () => {
   });
 });
 
-describe.each(TARGETS)('the glibc floor on $arch', (target) => {
+describe.each(builtFor('glibc'))('the glibc floor on $arch', (target) => {
   async function probe(flags: string[]) {
     const file = join(emptyFolder(), 'probe.node');
     const compile = [`${target.triple}-g++`, '-std=c++20', '-shared', '-fPIC', '-pthread'];
