@@ -1,8 +1,9 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { StoreUnavailable } from '../store.js';
 import { type Argument, type Link, Refused } from './link.js';
-import { APPLY, APPLY_WHEN_FULL } from './lua/library.js';
-import { lacksLibrary, type Shards } from './shards.js';
+import { APPLY, APPLY_WHEN_FULL } from './lua/script.js';
+import { lacksLibrary } from './probe.js';
+import type { Shards } from './shards.js';
 import { parseRedirect } from './topology.js';
 
 /** One command for the master of a slot. It has neither reply nor error while it is unanswered. */

@@ -4,7 +4,7 @@ import { maxKeyBytesOf } from '../kinds.js';
 import { wellFormedRules } from '../rules.js';
 import { Kind } from '../store.js';
 import { Call } from './dispatch.js';
-import { APPLY } from './lua/library.js';
+import { APPLY } from './lua/script.js';
 import { encodeRequest, Request } from './request.js';
 import type { Shards } from './shards.js';
 

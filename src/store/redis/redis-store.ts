@@ -5,12 +5,12 @@ import type { Scan, Store, StoreOptions, Totals } from '../store.js';
 import { within } from './alarm.js';
 import { dispatch, isFull } from './dispatch.js';
 import { type Job, jobsOf, type Keyspace, lanesOf } from './jobs.js';
+import { infoField, KeyspaceScanner } from './keyspace-scanner.js';
 import { allowSingleReads, LargeReads } from './large-reads.js';
 import { type Dial, type Link, Refused } from './link.js';
 import { RedisRelay } from './redis-relay.js';
 import { writeResults } from './results.js';
 import { Shards } from './shards.js';
-import { infoField, KeyspaceScanner } from './keyspace-scanner.js';
 
 export interface RedisOptions extends Dial, Pick<StoreOptions, 'valueSize'> {
   readonly keyPrefix: string;
@@ -43,7 +43,7 @@ export class RedisStore implements Store {
   }
 
   private constructor(options: RedisOptions) {
-    const shards = new Shards(options);
+    const shards = new Shards(options, options.keyPrefix);
     const prefix = Buffer.from(options.keyPrefix);
     this.#options = options;
     this.#shards = shards;

@@ -1,8 +1,8 @@
-import type { Endpoint } from '../../config/redis-url.js';
 import { messageOf } from '../../base/errors.js';
-import { type Dial, type Link, Refused } from './link.js';
+import type { Endpoint } from '../../config/redis-url.js';
+import type { Dial, Link } from './link.js';
 import { Links } from './links.js';
-import { APPLY_WHEN_FULL, LIBRARY } from './lua/library.js';
+import { probe } from './probe.js';
 import { SLOTS, slotOf } from './slots.js';
 import { askTopology, discoverTopology, type SlotRange } from './topology.js';
 
@@ -27,11 +27,11 @@ export class Shards {
   #checks = 0;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(dial: Dial) {
+  constructor(dial: Dial, keyPrefix: string) {
     this.dial = dial;
     this.links = new Links(dial, {
       probe: (link): Promise<void> =>
-        probe(link).catch((error: unknown) => {
+        probe(link, keyPrefix).catch((error: unknown) => {
           // A master that has stepped down still redirects, which a dropped link cannot.
           if (!dial.url.cluster || !messageOf(error).startsWith('READONLY')) throw error;
           this.suspect();
@@ -127,18 +127,4 @@ export class Shards {
     ];
     this.#known = [...new Map(named.map((each) => [`${each.host} ${each.port}`, each])).values()];
   }
-}
-
-/** Shows that the server answers, takes writes and has the library. */
-async function probe(link: Link): Promise<void> {
-  try {
-    await link.call('fcall', APPLY_WHEN_FULL, '0');
-  } catch (error) {
-    if (!(error instanceof Refused) || !lacksLibrary(error)) throw error;
-    await link.call('function', 'load', 'replace', LIBRARY);
-  }
-}
-
-export function lacksLibrary({ message }: Refused): boolean {
-  return message.startsWith('ERR Function not found');
 }
