@@ -1,16 +1,17 @@
 import type { Instant } from '../../base/clock.js';
-import { messageOf, ThrottrError } from '../../base/errors.js';
+import { messageOf } from '../../base/errors.js';
 import { type Batch, Field, Op, Status } from '../batch.js';
 import type { Scan, Store, StoreOptions, Totals } from '../store.js';
 import { within } from './alarm.js';
 import { dispatch, isFull } from './dispatch.js';
 import { type Job, jobsOf, type Keyspace, lanesOf } from './jobs.js';
-import { infoField, KeyspaceScanner } from './keyspace-scanner.js';
+import { KeyspaceScanner } from './keyspace-scanner.js';
 import { allowSingleReads, LargeReads } from './large-reads.js';
-import { type Dial, type Link, Refused } from './link.js';
+import { type Dial, Refused } from './link.js';
 import { RedisRelay } from './redis-relay.js';
 import { writeResults } from './results.js';
 import { Shards } from './shards.js';
+import { start } from './start.js';
 
 export interface RedisOptions extends Dial, Pick<StoreOptions, 'valueSize'> {
   readonly keyPrefix: string;
@@ -30,16 +31,8 @@ export class RedisStore implements Store {
 
   static async open(options: RedisOptions): Promise<RedisStore> {
     const store = new RedisStore(options);
-    try {
-      await store.#shards.open();
-      const ready = store.#shards.masters.filter((link) => link.ready);
-      await Promise.all([store.relay.check(), ...ready.map((link) => inspect(link, options))]);
-      return store;
-    } catch (error) {
-      store.close();
-      const cause = messageOf(error).replace(/\.$/, '');
-      throw new ThrottrError('ERR_STORE', `Cannot use Redis (${cause}); ${remedyFor(cause)}.`);
-    }
+    await start(store.#shards, store.relay);
+    return store;
   }
 
   private constructor(options: RedisOptions) {
@@ -115,34 +108,4 @@ export class RedisStore implements Store {
       }
     }
   }
-}
-
-async function inspect(link: Link, { url, log }: Dial): Promise<void> {
-  const info = await link.call('info', 'cluster', 'memory');
-  if (!url.cluster && infoField(info, 'cluster_enabled') === '1')
-    throw new Error(`${link.address}: it is a node of a cluster`);
-  const policy = infoField(info, 'maxmemory_policy') ?? 'noeviction';
-  if (policy !== 'noeviction' && infoField(info, 'maxmemory') !== '0') {
-    log.warn(
-      { address: link.address, policy },
-      'Redis may evict counters, which resets their quotas; set its maxmemory-policy to noeviction',
-    );
-  }
-}
-
-const REMEDIES: readonly (readonly [RegExp, string])[] = [
-  [/WRONGPASS|auth\b/i, 'check the user and password in --store'],
-  [/NOPERM/, "widen the user's ACL"],
-  [/unknown command/, 'use Redis 7 or later, or Valkey'],
-  [/cluster support disabled/, 'start --store with redis://'],
-  [/node of a cluster/, 'start --store with redis+cluster://'],
-  [/READONLY|readonly/, 'give --store the master'],
-  [
-    /certificate/,
-    "name the host as its certificate does, and a private authority's file in NODE_EXTRA_CA_CERTS",
-  ],
-];
-
-function remedyFor(cause: string): string {
-  return REMEDIES.find(([sign]) => sign.test(cause))?.[1] ?? 'check --store, and that the server is running';
 }
