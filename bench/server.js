@@ -25,6 +25,7 @@ export class Server {
   keys = 0;
   /** Given to the load generator in every mode. */
   settings = {};
+
   /** Requests since the counters were last full. */
   #taken = 0;
   #child;

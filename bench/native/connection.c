@@ -40,7 +40,9 @@ int wait_ready(int poller, Connection*** ready) {
   struct epoll_event events[MOST];
   int count = 0;
   // Polls before it sleeps, or the server would pay for waking it, as it does not for a remote client.
-  for (int polls = 0; count == 0 && polls < 2000; polls++) count = epoll_wait(poller, events, MOST, 0);
+  static int max_polls = -1;
+  if (max_polls < 0) max_polls = is_given("polls") ? number("polls", 0, 1e6) : 2000;
+  for (int polls = 0; count == 0 && polls < max_polls; polls++) count = epoll_wait(poller, events, MOST, 0);
   if (count == 0) count = epoll_wait(poller, events, MOST, PATIENCE_MS);
   if (count == 0) die("the server stopped answering");
   for (int i = 0; i < count; i++) connections[i] = events[i].data.ptr;

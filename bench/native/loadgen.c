@@ -35,12 +35,19 @@ void die(const char* format, ...) {
   exit(1);
 }
 
-const char* text(const char* name) {
+static const char* find(const char* name) {
   size_t size = strlen(name);
   for (char** each = arguments; *each; each++) {
     if (!strncmp(*each, name, size) && (*each)[size] == '=') return *each + size + 1;
   }
-  die("%s= is missing", name);
+  return NULL;
+}
+
+bool is_given(const char* name) { return find(name); }
+
+const char* text(const char* name) {
+  if (!is_given(name)) die("%s= is missing", name);
+  return find(name);
 }
 
 double number(const char* name, double least, double most) {

@@ -47,6 +47,7 @@ static inline uint64_t random_below(uint64_t* state, uint64_t end) {
 
 // loadgen.c
 _Noreturn void die(const char* format, ...) __attribute__((format(printf, 1, 2)));
+bool is_given(const char* name);
 const char* text(const char* name);
 double number(const char* name, double least, double most);
 const Workload* chosen_workload(void);

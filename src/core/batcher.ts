@@ -11,6 +11,8 @@ const OPERATION_WORK = 16;
 
 /** With this many operations unanswered, requests stay in their connections, and then in the sockets. */
 const MAX_WORDS_IN_FLIGHT = 4096 * Field.Stride;
+/** Large requests count for more, so that no more than 16 MB of them wait, apart from the last batch. */
+const REQUEST_BYTES_PER_WORD = 256;
 
 /** A batch, with whose operations are where in it. */
 class PendingBatch {
@@ -19,6 +21,8 @@ class PendingBatch {
   readonly owners: Connection[] = [];
   readonly ends: number[] = [];
   count = 0;
+  /** The size of the requests, which a store across a network keeps a copy of. */
+  requestBytes = 0;
 
   constructor(batch: Batch) {
     this.batch = batch;
@@ -58,6 +62,7 @@ export class Batcher {
       const pending = this.#pending;
       const { batch } = pending;
       const start = batch.end;
+      const { cursor } = connection.input;
       batch.bytes = bytes;
       let more: boolean;
       try {
@@ -69,6 +74,7 @@ export class Batcher {
       }
       if (batch.end > start) {
         if (this.#wordsInFlight >= MAX_WORDS_IN_FLIGHT) return this.#queue(connection, batch, start);
+        pending.requestBytes += connection.input.cursor - cursor;
         pending.owners[pending.count] = connection;
         pending.ends[pending.count++] = batch.end;
       } else if (!batch.full) return more;
@@ -101,7 +107,7 @@ export class Batcher {
   }
 
   #reset(): void {
-    this.#pending.count = 0;
+    this.#pending.count = this.#pending.requestBytes = 0;
     this.#pending.batch.clear();
   }
 
@@ -125,14 +131,15 @@ export class Batcher {
 
   /** Each connection waits for the batch that it is in, which keeps its replies in order. */
   #replyLater(done: Promise<void>): void {
-    const { batch, ends, count } = this.#pending;
+    const { batch, ends, count, requestBytes } = this.#pending;
+    const words = batch.end + Math.floor(requestBytes / REQUEST_BYTES_PER_WORD);
     const owners = this.#pending.owners.slice(0, count);
     this.#pending = new PendingBatch(batch.handOver());
-    this.#wordsInFlight += batch.end;
+    this.#wordsInFlight += words;
     for (const connection of owners) connection.waits |= Wait.Store;
     void done.then(() =>
       this.#later(() => {
-        this.#wordsInFlight -= batch.end;
+        this.#wordsInFlight -= words;
         owners.forEach((connection, i) => {
           connection.waits &= ~Wait.Store;
           this.#reply(connection, batch, i === 0 ? 0 : ends[i - 1], ends[i]);

@@ -60,6 +60,11 @@ export const enum Op {
   DeleteAll,
 }
 
+/** Whether an operation of a request has `ValueAt` and `ValueSize` among its arguments. */
+export function bringsValue(op: Op): boolean {
+  return op === Op.Set || op === Op.Add || op === Op.SetAll;
+}
+
 export function inGroup(op: Op): boolean {
   return op === Op.Limit || (op >= Op.SetAll && op <= Op.DeleteAll);
 }

@@ -1,9 +1,9 @@
 import { AlgorithmId } from '../../rules/algorithms.js';
 import { Field } from '../batch.js';
 import { Kind } from '../store.js';
-import { FIXED_WINDOW_LUA } from './fixed-window/lua.js';
+import { FIXED_WINDOW_LUA, FIXED_WINDOW_QUICK_LUA } from './fixed-window/lua.js';
 import { weighFixedWindow, weighFixedWindowBig } from './fixed-window/weigh.js';
-import { TOKEN_BUCKET_LUA } from './token-bucket/lua.js';
+import { TOKEN_BUCKET_LUA, TOKEN_BUCKET_QUICK_LUA } from './token-bucket/lua.js';
 import { weighTokenBucket, weighTokenBucketBig } from './token-bucket/weigh.js';
 import type { Weighing } from './weighing.js';
 
@@ -16,6 +16,8 @@ export interface Implementation {
   readonly weighBig: (rule: Weighing<bigint>, maxSpan: bigint) => void;
   /** The same arithmetic as a Lua function, whose arguments `redis/lua/limit.ts` describes. */
   readonly lua: string;
+  /** Its twin in plain doubles, as `redis/lua/quick-limit.ts` describes. */
+  readonly quickLua: string;
 }
 
 /** How the TypeScript and Redis stores carry out each algorithm. */
@@ -25,12 +27,14 @@ export const IMPLEMENTATIONS: Readonly<Record<AlgorithmId, Implementation>> = {
     weigh: weighFixedWindow,
     weighBig: weighFixedWindowBig,
     lua: FIXED_WINDOW_LUA,
+    quickLua: FIXED_WINDOW_QUICK_LUA,
   },
   [AlgorithmId.TokenBucket]: {
     kind: Kind.Bucket,
     weigh: weighTokenBucket,
     weighBig: weighTokenBucketBig,
     lua: TOKEN_BUCKET_LUA,
+    quickLua: TOKEN_BUCKET_QUICK_LUA,
   },
 };
 

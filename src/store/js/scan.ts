@@ -1,6 +1,6 @@
 import type { Instant } from '../../base/clock.js';
+import { copyBytes } from '../copy.js';
 import { partsFor, Row, type Scan } from '../store.js';
-import { copyBytes } from './copy.js';
 import { Deadline } from './deadline.js';
 import { putStatistics } from './operations.js';
 import type { Table } from './table.js';

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import type { Instant } from '../../base/clock.js';
 import { nameOf } from '../../base/errors.js';
+import { copyBytes } from '../copy.js';
 import { Kind, type Totals } from '../store.js';
-import { copyBytes } from './copy.js';
 import { roughly } from './deadline.js';
 import { Expiry } from './expiry.js';
 import { free } from './free.js';

@@ -2,7 +2,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { StoreUnavailable } from '../store.js';
 import { type Argument, type Link, Refused } from './link.js';
 import { APPLY, APPLY_WHEN_FULL } from './lua/script.js';
-import { lacksLibrary } from './probe.js';
+import { isFull, lacksScript } from './probe.js';
 import type { Shards } from './shards.js';
 import { parseRedirect } from './topology.js';
 
@@ -25,6 +25,16 @@ export class Call {
     this.name = name;
     this.rest = rest;
   }
+
+  settle(error: StoreUnavailable | undefined, reply?: unknown): void {
+    this.error = error;
+    this.reply = reply;
+  }
+
+  /** The smaller calls that do the same, if there are any. */
+  split(): Call[] | undefined {
+    return undefined;
+  }
 }
 
 const NO_OWNER = new StoreUnavailable('no node of the cluster has the slot');
@@ -46,8 +56,10 @@ export async function dispatch(shards: Shards, calls: readonly Call[], isLate: (
     for (const call of calls.toReversed()) {
       const keys = call.keys.map((key) => key.toString('latin1'));
       const remedied = remedy(shards, call, remedies);
-      if (!remedied) for (const key of keys) overtaken.add(key);
-      else if (!keys.some((key) => overtaken.has(key))) again.push(call);
+      // Keys that are moving, or that the ACL forbids, must not hold up the others of their call.
+      const pieces = /^(TRYAGAIN|NOPERM)/.test(call.error?.message ?? '') ? call.split() : undefined;
+      if (!remedied && !pieces) for (const key of keys) overtaken.add(key);
+      else if (!keys.some((key) => overtaken.has(key))) again.push(...(pieces?.reverse() ?? [call]));
     }
     calls = again.reverse();
     const waits = round > QUICK_ROUNDS || calls.some(({ error }) => error?.message.startsWith('TRYAGAIN'));
@@ -57,17 +69,11 @@ export async function dispatch(shards: Shards, calls: readonly Call[], isLate: (
 
 function send(shards: Shards, call: Call): Promise<void> {
   const link = (call.link = call.asked ?? shards.ownerOf(call.slot));
-  call.reply = call.error = undefined;
-  if (!link?.ready) {
-    call.error = link?.unavailable ?? NO_OWNER;
-    return Promise.resolve();
-  }
+  if (!link?.ready) return Promise.resolve(call.settle(link?.unavailable ?? NO_OWNER));
+  if (call.error) call.settle(undefined);
   if (call.asked) void link.send('asking', [], () => {});
   call.asked = undefined;
-  return link.send(call.name, call.rest, (error, reply) => {
-    call.error = error;
-    call.reply = reply;
-  });
+  return link.send(call.name, call.rest, (error, reply) => call.settle(error, reply));
 }
 
 /** Returns whether the call was not started, and may do better after what is added to `remedies`. */
@@ -80,17 +86,12 @@ function remedy(shards: Shards, call: Call, remedies: Set<Promise<unknown>>): bo
     if (redirect.moved) shards.assign(call.slot, redirect.to);
     else call.asked = target;
     if (!target.ready) remedies.add(target.check());
-  } else if (lacksLibrary(error)) {
+  } else if (lacksScript(error)) {
     remedies.add(link.check());
-  } else if (isFull(error) && call.rest[0] === APPLY) {
-    call.rest[0] = APPLY_WHEN_FULL;
+  } else if (isFull(error) && call.rest[0] === APPLY.sha) {
+    call.rest[0] = APPLY_WHEN_FULL.sha;
   } else {
     return error.message.startsWith('TRYAGAIN');
   }
   return true;
-}
-
-/** An error from inside a script ends by naming it. */
-export function isFull({ message }: StoreUnavailable): boolean {
-  return message.startsWith('OOM ') && !message.includes('script:');
 }

@@ -1,24 +1,11 @@
-import type { Instant } from '../../base/clock.js';
-import { type Batch, Field, inGroup, isUnit, Op, Status } from '../batch.js';
+import { type Batch, Field, bringsValue, inGroup, isUnit, Op, Status } from '../batch.js';
+import { copyBytes } from '../copy.js';
 import { maxKeyBytesOf } from '../kinds.js';
 import { wellFormedRules } from '../rules.js';
 import { Kind } from '../store.js';
-import { Call } from './dispatch.js';
-import { APPLY } from './lua/script.js';
+import { Part } from './bundle.js';
 import { encodeRequest, Request } from './request.js';
 import type { Shards } from './shards.js';
-
-/** A call of the library, for the operations at some words of a batch. */
-export class Part extends Call {
-  readonly members: readonly number[];
-  readonly request: Buffer;
-
-  constructor(slot: number, members: readonly number[], keys: Buffer[], request: Buffer, values: Buffer[]) {
-    super(slot, keys, 'fcall', [APPLY, String(keys.length), ...keys, request, ...values]);
-    this.members = members;
-    this.request = request;
-  }
-}
 
 /** An operation or a group. Only `GetAll` can have more than one part, and a job with none has its status already. */
 export interface Job {
@@ -41,10 +28,11 @@ export interface Keyspace {
 
 /** What a read may bring back for each key before its size is known. It bounds the replies to a pipeline. */
 const UNASKED_BYTES = 16 * 1024;
+const NO_BYTES = Buffer.alloc(0);
 const ANY_SIZE = 2 ** 31 - 1;
 
 /** Splits a batch into jobs, which keep copies of all that they need from its bytes. */
-export function jobsOf(batch: Batch, start: number, keyspace: Keyspace, time: Instant | undefined): Job[] {
+export function jobsOf(batch: Batch, start: number, keyspace: Keyspace): Job[] {
   const { words } = batch;
   const jobs: Job[] = [];
   for (let from = start, to; from < batch.end; from = to) {
@@ -53,7 +41,7 @@ export function jobsOf(batch: Batch, start: number, keyspace: Keyspace, time: In
     if (op === Op.None) continue;
     const maxBytes = op === Op.Get ? ANY_SIZE : op === Op.GetAll ? words[from + Field.MaxBytes] : undefined;
     const job: Job = { op, from, to, maxBytes, parts: [], status: undefined, repeatable: true };
-    if (wellFormed(batch, job)) addParts(batch, job, keyspace, time);
+    if (wellFormed(batch, job)) addParts(batch, job, keyspace);
     else job.status = Status.OutOfRange;
     jobs.push(job);
   }
@@ -74,31 +62,36 @@ function wellFormed(batch: Batch, { op, from, to }: Job): boolean {
   return true;
 }
 
-function addParts({ words, bytes }: Batch, job: Job, keyspace: Keyspace, time: Instant | undefined): void {
-  const { shards, prefix, valueSize } = keyspace;
-  const { op, from, to, maxBytes } = job;
-  const slice = (at: number, size: number): Buffer => bytes.subarray(words[at], words[at] + words[size]);
-  const bySlot = new Map<number, { members: number[]; keys: Buffer[] }>();
+function addParts({ words, bytes }: Batch, job: Job, { shards, prefix, valueSize }: Keyspace): void {
+  const { op, from, to, maxBytes, parts } = job;
+  const bySlot = op === Op.GetAll ? new Map<number, Part>() : undefined;
   for (let at = from; at < to; at += Field.Stride) {
-    const key = Buffer.concat([prefix, slice(at + Field.KeyAt, at + Field.KeySize)]);
+    const key = joined(prefix, bytes, words[at + Field.KeyAt], words[at + Field.KeySize]);
     const slot = shards.slotOf(key);
-    const together = bySlot.get(slot);
-    if (together === undefined) bySlot.set(slot, { members: [at], keys: [key] });
-    together?.members.push(at);
-    together?.keys.push(key);
+    let part = bySlot ? bySlot.get(slot) : parts.at(0);
+    if (part === undefined) {
+      const rules = op === Op.Limit ? (to - from) / Field.Stride : 1;
+      parts.push((part = new Part(slot, encodeRequest(words, from, rules, valueSize))));
+      bySlot?.set(slot, part);
+    } else if (part.slot !== slot) {
+      parts.length = 0;
+      return void (job.status = Status.CrossSlot);
+    }
+    part.members.push(at);
+    part.keys.push(key);
+    if (bringsValue(op))
+      part.values.push(joined(NO_BYTES, bytes, words[at + Field.ValueAt], words[at + Field.ValueSize]));
   }
-  if (bySlot.size > 1 && op !== Op.GetAll) return void (job.status = Status.CrossSlot);
+  if (maxBytes === undefined) return;
+  for (const { request, keys } of parts)
+    request.writeUInt32LE(Math.min(maxBytes, keys.length * UNASKED_BYTES), Request.MaxBytes);
+}
 
-  const writesValues = op === Op.Set || op === Op.Add || op === Op.SetAll;
-  for (const [slot, { members, keys }] of bySlot) {
-    const request = encodeRequest(words, from, op === Op.Limit ? keys.length : 1, valueSize, time);
-    if (maxBytes !== undefined)
-      request.writeUInt32LE(Math.min(maxBytes, keys.length * UNASKED_BYTES), Request.MaxBytes);
-    const values = writesValues
-      ? members.map((at) => Buffer.from(slice(at + Field.ValueAt, at + Field.ValueSize)))
-      : [];
-    job.parts.push(new Part(slot, members, keys, request, values));
-  }
+function joined(prefix: Buffer, bytes: Buffer, at: number, size: number): Buffer {
+  const copy = Buffer.allocUnsafe(prefix.length + size);
+  copyBytes(prefix, 0, prefix.length, copy, 0);
+  copyBytes(bytes, at, size, copy, prefix.length);
+  return copy;
 }
 
 /** The jobs of each master, so that none waits for another. A job that spans two keeps them all together. */

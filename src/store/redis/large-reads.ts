@@ -1,8 +1,7 @@
 import { Status } from '../batch.js';
-import { dispatch } from './dispatch.js';
-import type { Job, Part } from './jobs.js';
+import type { Part } from './bundle.js';
+import type { Job } from './jobs.js';
 import { Request } from './request.js';
-import type { Shards } from './shards.js';
 
 const BYTES_PER_PIPELINE = 4 * 1024 * 1024;
 const MAX_BYTES_HELD = 512 * 1024 * 1024;
@@ -25,15 +24,14 @@ export function allowSingleReads(jobs: readonly Job[]): void {
 
 /** Repeats the reads that answered with a size, a few megabytes at a time and within a total for all batches. */
 export class LargeReads {
-  readonly #shards: Shards;
   readonly #held = new Map<Job, number>();
   #heldBytes = 0;
 
-  constructor(shards: Shards) {
-    this.#shards = shards;
-  }
-
-  async fetch(jobs: readonly Job[], isLate: () => boolean): Promise<void> {
+  async fetch(
+    jobs: readonly Job[],
+    isLate: () => boolean,
+    send: (parts: Part[]) => Promise<void>,
+  ): Promise<void> {
     let pipeline: Part[] = [];
     let bytes = 0;
     for (const job of jobs) {
@@ -45,11 +43,11 @@ export class LargeReads {
         part.request.writeUInt32LE(job.maxBytes, Request.MaxBytes);
         pipeline.push(part);
         if (bytes < BYTES_PER_PIPELINE) continue;
-        await dispatch(this.#shards, pipeline, isLate);
+        await send(pipeline);
         [pipeline, bytes] = [[], 0];
       }
     }
-    await dispatch(this.#shards, pipeline, isLate);
+    await send(pipeline);
   }
 
   release(jobs: readonly Job[]): void {

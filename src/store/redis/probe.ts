@@ -1,16 +1,38 @@
+import { StoreUnavailable } from '../store.js';
 import { type Link, Refused } from './link.js';
-import { APPLY_WHEN_FULL, LIBRARY } from './lua/script.js';
+import { APPLY, APPLY_WHEN_FULL, type Script } from './lua/script.js';
 
-/** Shows that the server answers, takes writes and has the library. */
-export async function probe(link: Link, _keyPrefix: string): Promise<void> {
-  try {
-    await link.call('fcall', APPLY_WHEN_FULL, '0');
-  } catch (error) {
-    if (!(error instanceof Refused) || !lacksLibrary(error)) throw error;
-    await link.call('function', 'load', 'replace', LIBRARY);
+/**
+ * Shows that a decision can be made: the server answers, takes writes, has the scripts, and lets this user do all
+ * that they do to keys with this prefix. It changes no key.
+ */
+export async function probe(link: Link, keyPrefix: string): Promise<void> {
+  const [lacking] = await Promise.all([
+    run(link, APPLY_WHEN_FULL, keyPrefix),
+    run(link, APPLY, keyPrefix).catch((error: unknown) => {
+      if (!(error instanceof Refused && isFull(error))) throw error;
+    }),
+  ]);
+  if (Array.isArray(lacking) && lacking.length > 0) {
+    throw new StoreUnavailable(`NOPERM the user may not run ${lacking.join(', ')} on the keys ${keyPrefix}*`);
   }
 }
 
-export function lacksLibrary({ message }: Refused): boolean {
-  return message.startsWith('ERR Function not found');
+/** EVAL leaves the script in Redis's cache, which a restart, a failover and SCRIPT FLUSH all empty. */
+async function run(link: Link, { sha, text }: Script, keyPrefix: string): Promise<unknown> {
+  try {
+    return await link.call('evalsha', sha, '0', keyPrefix);
+  } catch (error) {
+    if (!(error instanceof Refused && lacksScript(error))) throw error;
+    return link.call('eval', text, '0', keyPrefix);
+  }
+}
+
+export function lacksScript({ message }: Refused): boolean {
+  return message.startsWith('NOSCRIPT');
+}
+
+/** Whether Redis had no memory to start a script. An error from inside one ends by naming it. */
+export function isFull({ message }: StoreUnavailable): boolean {
+  return message.startsWith('OOM ') && !message.includes('script:');
 }

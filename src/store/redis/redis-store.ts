@@ -3,11 +3,12 @@ import { messageOf } from '../../base/errors.js';
 import { type Batch, Field, Op, Status } from '../batch.js';
 import type { Scan, Store, StoreOptions, Totals } from '../store.js';
 import { within } from './alarm.js';
-import { dispatch, isFull } from './dispatch.js';
+import { type Part, sendParts } from './bundle.js';
 import { type Job, jobsOf, type Keyspace, lanesOf } from './jobs.js';
 import { KeyspaceScanner } from './keyspace-scanner.js';
 import { allowSingleReads, LargeReads } from './large-reads.js';
 import { type Dial, Refused } from './link.js';
+import { isFull } from './probe.js';
 import { RedisRelay } from './redis-relay.js';
 import { writeResults } from './results.js';
 import { Shards } from './shards.js';
@@ -41,7 +42,7 @@ export class RedisStore implements Store {
     this.#options = options;
     this.#shards = shards;
     this.#keyspace = { shards, prefix, valueSize: options.valueSize };
-    this.#largeReads = new LargeReads(shards);
+    this.#largeReads = new LargeReads();
     this.#scanner = new KeyspaceScanner(this.#keyspace, options.time);
     this.relay = new RedisRelay(shards, prefix);
   }
@@ -52,12 +53,13 @@ export class RedisStore implements Store {
 
   async run(batch: Batch, from: number): Promise<void> {
     const { timeoutMs, time, log } = this.#options;
+    const now = time && { seconds: time().seconds, nanos: time().nanos };
     let jobs: Job[] = [];
     try {
-      jobs = jobsOf(batch, from, this.#keyspace, time?.());
+      jobs = jobsOf(batch, from, this.#keyspace);
       allowSingleReads(jobs);
       await within(timeoutMs, async (isLate) => {
-        await Promise.all(lanesOf(jobs, this.#shards).map((lane) => this.#send(lane, isLate)));
+        await Promise.all(lanesOf(jobs, this.#shards).map((lane) => this.#send(lane, now, isLate)));
       });
       writeResults(batch, jobs);
       this.#reportRefusal(jobs);
@@ -88,13 +90,12 @@ export class RedisStore implements Store {
     this.#shards.close();
   }
 
-  async #send(jobs: readonly Job[], isLate: () => boolean): Promise<void> {
-    await dispatch(
-      this.#shards,
-      jobs.flatMap(({ parts }) => parts),
-      isLate,
-    );
-    await this.#largeReads.fetch(jobs, isLate);
+  async #send(jobs: readonly Job[], time: Instant | undefined, isLate: () => boolean): Promise<void> {
+    const send = (parts: readonly Part[]): Promise<void> => sendParts(this.#shards, parts, time, isLate);
+    const parts: Part[] = [];
+    for (const job of jobs) for (const part of job.parts) parts.push(part);
+    await send(parts);
+    await this.#largeReads.fetch(jobs, isLate, send);
   }
 
   #reportRefusal(jobs: readonly Job[]): void {

@@ -1,6 +1,7 @@
 import { type Batch, Field, Op, Status } from '../batch.js';
-import { isFull } from './dispatch.js';
-import type { Job, Part } from './jobs.js';
+import type { Part } from './bundle.js';
+import type { Job } from './jobs.js';
+import { isFull } from './probe.js';
 import { Answer } from './request.js';
 
 /** Puts what Redis answered into the batch. Whatever has no answer is `Unavailable`. */

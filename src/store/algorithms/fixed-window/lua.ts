@@ -12,3 +12,13 @@ function(rule, record)
   end
   rule.left, rule.span = left, less(left, limit) and span or 0
 end`;
+
+export const FIXED_WINDOW_QUICK_LUA: string = `
+function(limit, window, _, cost, amount, span)
+  local left = span > 0 and amount < limit and amount or limit
+  if span == 0 then span = window end
+  local after, endMs = left - cost, ceil(span / 1e6)
+  if after < 0 then return cost > limit and -1 or endMs, left, left < limit and endMs or 0 end
+  if after >= limit then return 0, limit, 0, limit, span end
+  return 0, after, endMs, after, span
+end`;

@@ -22,3 +22,16 @@ function(rule, record)
   rule.unreachable = not setSpan(record, span)
   if not rule.unreachable then rule.after = standing(remaining(owed), span) end
 end`;
+
+export const TOKEN_BUCKET_QUICK_LUA: string = `
+function(limit, token, burst, cost, amount, span)
+  if burst * token > 2^52 or span * limit > 2^52 then return end
+  local debt = span * limit - (amount < limit and amount or limit - 1)
+  local left = math.max(burst - ceil(debt / token), 0)
+  if cost > left then
+    return cost > burst and -1 or ceil(ceil((debt - (burst - cost) * token) / limit) / 1e6), left, ceil(span / 1e6)
+  end
+  local owed = math.max(debt + cost * token, 0)
+  span = ceil(owed / limit)
+  return 0, math.max(burst - ceil(owed / token), 0), ceil(span / 1e6), span * limit - owed, span
+end`;

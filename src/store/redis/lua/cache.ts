@@ -65,17 +65,17 @@ local function findBuffers(keys)
   return found
 end
 
-operations[${Op.SetAll}] = function(keys, _, arguments)
+operations[${Op.SetAll}] = function(keys, _, values)
   local found = findBuffers(keys)
   if not found then return answer(CONFLICT) end
   for i, key in ipairs(keys) do
-    if not mayGrow and not (found[key] and #arguments[i + 1] <= found[key].amount) then return answer(NO_ROOM) end
+    if not mayGrow and not (found[key] and #values[i] <= found[key].amount) then return answer(NO_ROOM) end
   end
   for i, key in ipairs(keys) do
     local old = found[key]
     local record = old or create(key, BUFFER)
     record.unit, record.seconds, record.nanos = HOURS, NEVER, 0
-    setValue(record, arguments[i + 1])
+    setValue(record, values[i])
     if old then saveWrite(record) else save(record) end
     found[key] = record
   end

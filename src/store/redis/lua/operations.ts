@@ -1,7 +1,7 @@
 import { Op } from '../../batch.js';
 import { Request } from '../request.js';
 
-/** The operations of the Throttr protocol. Each takes the keys, the request and all arguments. */
+/** The operations of the Throttr protocol. Each takes the keys, the request and its values. */
 export const OPERATIONS: string = `
 local UNIT, AMOUNT, TTL = ${Request.Operands + 1}, ${Request.Operands + 2}, ${Request.Operands + 10}
 local MAX_QUOTA = { 0xff, 0xffff, [4] = WORD - 1, [8] = ALL_ONES }
@@ -17,8 +17,8 @@ local function onRecord(op, kinds, apply)
 end
 
 local function writer(kind, replaces)
-  return function(keys, request, arguments)
-    local old, value = find(keys[1]), arguments[2]
+  return function(keys, request, values)
+    local old, value = find(keys[1]), values[1]
     if old and not (replaces and BUFFERS[old.kind]) then return answer(CONFLICT) end
     if not mayGrow and not (old and #value <= old.amount) then return answer(NO_ROOM) end
     local record = old or create(keys[1], kind)

@@ -24,9 +24,6 @@ local NANOS_IN = { 1, 1e3, MS, SECOND, 60 * SECOND, 3600 * SECOND }
 -- A key that something else wrote, or a later format. No operation touches it.
 local FOREIGN = { kind = 0 }
 
--- Each call sets these first. Redis can expire keys only if ownClock says that the time is its own.
-local nowSeconds, nowNanos, minute, ownClock, mayGrow
-
 local function isLive(record)
   return record.seconds > nowSeconds or (record.seconds == nowSeconds and record.nanos > nowNanos)
 end

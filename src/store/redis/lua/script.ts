@@ -1,40 +1,90 @@
 import { createHash } from 'node:crypto';
+import { bringsValue, Op } from '../../batch.js';
+import { Envelope } from '../request.js';
 import { CACHE } from './cache.js';
 import { LIMIT } from './limit.js';
 import { NUMBERS } from './numbers.js';
 import { OPERATIONS } from './operations.js';
+import { QUICK_LIMIT } from './quick-limit.js';
 import { RECORDS } from './records.js';
 
-const BODY = `${NUMBERS}${RECORDS}${OPERATIONS}${CACHE}${LIMIT}
-local function apply(keys, arguments, hasRoom)
-  local request = arguments[1]
-  if not request then return 0 end
-  local op, _, seconds, nanos = struct.unpack('<BBdI4', request)
-  ownClock = seconds < 0
-  if ownClock then
-    local time = redis.call('TIME')
-    seconds, nanos = tonumber(time[1]), time[2] * 1000
+const WITH_VALUES = Array.from({ length: 256 }, (_, op) =>
+  bringsValue(op) ? [`[${op}] = true`] : [],
+).flat();
+
+/** A call without keys is a probe. It gives the commands that the user may not run on keys with the prefix. */
+const PROBE = `
+if #KEYS == 0 then
+  local key, lacking = ARGV[1] .. 'any key', {}
+  for _, command in ipairs({
+    { 'TIME' }, { 'MGET', key }, { 'GETRANGE', key, '0', '0' }, { 'SET', key, '' }, { 'SETRANGE', key, '0', '' },
+    { 'PEXPIREAT', key, '0' }, { 'DEL', key },
+  }) do
+    local known, allowed = pcall(redis.acl_check_cmd, unpack(command))
+    if redis.acl_check_cmd and not (known and allowed) then lacking[#lacking + 1] = command[1] end
   end
-  nowSeconds, nowNanos, minute, mayGrow = seconds, nanos, (seconds - seconds % 60) / 60, hasRoom
-  return operations[op](keys, request, arguments)
+  return lacking
 end
 `;
 
-/** The library is named by its content, so that nodes of different releases can share a server. */
-const NAME = `throttr_${createHash('sha256').update(BODY).digest('hex').slice(0, 12)}`;
+/** Redis runs all of a script in each call, so the general code makes its functions only when it is needed. */
+const BODY = `${PROBE}
+local KEYS, call, packBytes, unpackBytes, ceil = KEYS, redis.call, struct.pack, struct.unpack, math.ceil
+local envelope = ARGV[1]
+local nowSeconds, nowNanos, decisionKeys = unpackBytes('<dI4H', envelope)
+-- Redis can expire keys only if the time is its own.
+local ownClock = nowSeconds < 0
+if ownClock then
+  local time = call('TIME')
+  nowSeconds, nowNanos = time[1] + 0, time[2] * 1000
+end
+local minute = (nowSeconds - nowSeconds % 60) / 60
+${QUICK_LIMIT}
+local general, nextValue = nil, 2
 
-/** Redis refuses to start this function when it is past `maxmemory`. */
-export const APPLY: string = NAME;
-/** This twin of `APPLY` makes no record and enlarges none, so a full Redis still enforces the quotas that it has. */
-export const APPLY_WHEN_FULL: string = `${NAME}_full`;
+local function applyGenerally(at, size, keyCount)
+  general = general or (function()
+    ${NUMBERS}${RECORDS}${OPERATIONS}${CACHE}${LIMIT}
+    return { operations = operations, withValues = { ${WITH_VALUES.join(', ')} } }
+  end)()
+  local keys, values, requestAt = {}, {}, at + 2 * keyCount
+  local op = envelope:byte(requestAt)
+  for i = 1, keyCount do
+    local place = unpackBytes('<H', envelope, at + 2 * i - 2)
+    if changed[place] then flush(place) end
+    keys[i], records[place] = KEYS[place], nil
+    if general.withValues[op] then values[i], nextValue = ARGV[nextValue], nextValue + 1 end
+  end
+  local done, reply = pcall(general.operations[op], keys, envelope:sub(requestAt, requestAt + size - 1), values)
+  return done and reply or { err = type(reply) == 'table' and reply.err or 'ERR ' .. tostring(reply) }
+end
 
-/** A function library, unlike the script cache, is replicated and outlives SCRIPT FLUSH. */
-export const LIBRARY: string = `#!lua name=${NAME}
-${BODY}
-redis.register_function('${APPLY}', function(keys, arguments) return apply(keys, arguments, true) end)
-redis.register_function{
-  function_name = '${APPLY_WHEN_FULL}',
-  callback = function(keys, arguments) return apply(keys, arguments, false) end,
-  flags = { 'allow-oom' },
-}
+if decisionKeys > 0 then records = call('MGET', unpack(KEYS, 1, decisionKeys)) end
+local replies, count, at, envelopeSize = {}, 0, ${Envelope.Requests + 1}, #envelope
+while at < envelopeSize do
+  -- All but the first two numbers mean something only for a lone rule.
+  local size, keyCount, place, op, algorithm, limit, windowMs, burst, cost = unpackBytes('<HHHBxBI8I8I8i8', envelope, at)
+  count = count + 1
+  replies[count] = keyCount == 1 and op == ${Op.Limit} and quickLimit(place, algorithm, limit, windowMs, burst, cost)
+    or applyGenerally(at + 4, size, keyCount)
+  at = at + 4 + 2 * keyCount + size
+end
+for place = 1, decisionKeys do
+  if changed[place] then flush(place) end
+end
+return replies
 `;
+
+export interface Script {
+  readonly text: string;
+  readonly sha: string;
+}
+
+function scriptOf(text: string): Script {
+  return { text, sha: createHash('sha1').update(text).digest('hex') };
+}
+
+/** The first line has Redis refuse to start this script when it is past `maxmemory`, or cannot write. */
+export const APPLY: Script = scriptOf(`#!lua\nlocal mayGrow = true${BODY}`);
+/** This twin makes no record and enlarges none, so a full Redis still enforces the quotas that it has. */
+export const APPLY_WHEN_FULL: Script = scriptOf(`#!lua flags=allow-oom\nlocal mayGrow = false${BODY}`);

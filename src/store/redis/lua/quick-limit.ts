@@ -1,0 +1,86 @@
+import { IMPLEMENTATIONS } from '../../algorithms/implementations.js';
+import { Status, Unit } from '../../batch.js';
+import { FORMAT, Head } from '../head.js';
+
+/** Only the function of the algorithm that is asked for is made, since a script makes its functions anew in each call. */
+const WEIGHINGS = Object.entries(IMPLEMENTATIONS)
+  .map(([id, { kind, quickLua }]) => `if algorithm == ${id} then return ${kind}, ${quickLua} end`)
+  .join('\n');
+
+/**
+ * Decides a lone rule in plain doubles, on the records that one MGET has read. Changes stay in `records` until
+ * `flush`, so a hot key is written once. It gives nil, having changed nothing, for whatever needs the general code.
+ *
+ * An algorithm's function takes the limit, the window in ns, the burst, the cost, and the record's amount and the ns
+ * to its deadline, or zeros. It gives the retry, what remains and the reset, and the amount and span to store.
+ */
+export const QUICK_LIMIT: string = `
+local records, changed, ends = {}, {}, {}
+local lastAlgorithm, kind, weigh
+
+local function weighingOf(algorithm)
+  ${WEIGHINGS}
+end
+
+local function flush(place)
+  local endMs = ends[place]
+  if endMs == 0 then call('DEL', KEYS[place])
+  elseif endMs then call('SET', KEYS[place], records[place], 'PXAT', endMs)
+  else call('SETRANGE', KEYS[place], '0', records[place]) end
+  changed[place], ends[place] = nil, nil
+end
+
+local function quickLimit(place, algorithm, limit, windowMs, burst, cost)
+  if algorithm ~= lastAlgorithm then lastAlgorithm, kind, weigh = algorithm, weighingOf(algorithm) end
+  local record = records[place]
+  local window = windowMs * 1e6
+  -- Only a charge finds out that a key which seems to be missing is of another type.
+  if record == nil or (not record and cost <= 0) then return end
+  if limit > 2^52 or window > 2^52 or burst > 2^52 or cost > 2^52 or cost < -2^52 then return end
+
+  local format, found, unit, seconds, nanos, amount, counted, reads, writes, lastReads, lastWrites, allReads, allWrites
+  local span = 0
+  if record then
+    if #record ~= ${Head.Size} then return end
+    format, found, unit, seconds, nanos, amount, counted, reads, writes, lastReads, lastWrites, allReads, allWrites =
+      unpackBytes('<BBBdI4I8I4I4I4I4I4dd', record)
+    span = (seconds - nowSeconds) * 1e9 + nanos - nowNanos
+    if format ~= ${FORMAT} or found ~= kind or amount > 2^52 or not (span <= 2^52) then return end
+  end
+  local live = span > 0
+  if not live then amount, span = 0, 0 end
+
+  local retry, remaining, resetMs, newAmount, newSpan = weigh(limit, window, burst == 0 and limit or burst, cost, amount, span)
+  if not retry or (not record and retry ~= 0) then return end
+  if retry == 0 and (cost > 0 or (live and cost < 0)) then
+    if not live then
+      if not mayGrow then return end
+      unit, reads, writes, lastReads, lastWrites, allReads, allWrites = ${Unit.Milliseconds}, 0, 0, 0, 0, 0, 0
+    elseif counted == minute then
+      writes, allWrites = writes + 1, allWrites + 1
+    elseif counted == minute - 1 then
+      reads, writes, lastReads, lastWrites, allWrites = 0, 1, reads, writes, allWrites + 1
+    else
+      reads, writes, lastReads, lastWrites, allWrites = 0, 1, 0, 0, allWrites + 1
+    end
+    local endMs
+    if newSpan ~= span then
+      nanos = (nowNanos + newSpan) % 1e9
+      seconds = nowSeconds + (nowNanos + newSpan - nanos) / 1e9
+      endMs = newSpan == 0 and 0 or (ownClock and seconds * 1000 + ceil(nanos / 1e6))
+    end
+    local head = packBytes('<BBBdI4I8I4I4I4I4I4dd', ${FORMAT}, kind, unit, seconds, nanos, newAmount,
+      minute, reads, writes, lastReads, lastWrites, allReads, allWrites)
+    if record then
+      changed[place] = true
+      if endMs ~= nil then ends[place] = endMs end
+    else
+      -- MGET shows a key of another type as missing, and NX keeps it safe.
+      local made = endMs and call('SET', KEYS[place], head, 'NX', 'PXAT', endMs) or not endMs and call('SET', KEYS[place], head, 'NX')
+      if not made then return end
+    end
+    records[place] = head
+  end
+  return packBytes('<BBI8I8i8', retry == 0 and ${Status.Ok} or ${Status.Denied}, 0, remaining, resetMs, retry)
+end
+`;
