@@ -14,6 +14,9 @@ jobs:
     container: node:20-bookworm
     steps:
       - uses: actions/checkout@v4
+        with:
+          # The upgrade test builds an earlier commit.
+          fetch-depth: 0
       - name: Check that the tag is the package's version
         run: test "$GITHUB_REF_NAME" = "v$(node -p "require('./package.json').version")"
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"

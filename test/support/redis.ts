@@ -5,19 +5,29 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { Redis } from 'ioredis';
-import { afterAll, afterEach, beforeAll, describe, it } from 'vitest';
+import { afterAll, afterEach, beforeAll, describe, it, TestRunner } from 'vitest';
 import { freePort } from './free-port.js';
 
-const installed = !spawnSync('redis-server', ['--version']).error;
+/** `npm run test:interop` names a Valkey server here, which then stands in for redis-server. */
+const VALKEY = process.env.VALKEY_SERVER;
+const PROGRAM = VALKEY ?? 'redis-server';
+const installed = !spawnSync(PROGRAM, ['--version']).error;
 
 /** A suite that needs Redis: skipped with the reason where it is missing, and a failure in CI. */
 export function describeRedis(name: string, suite: () => void) {
-  if (installed) describe(name, suite);
+  if (VALKEY) describe(`${name}, on Valkey`, suite);
+  else if (installed) describe(name, suite);
   else if (process.env.CI === 'true') {
     it(name, () => {
       throw new Error('CI needs redis-server');
     });
   } else it(name, (context) => context.skip('redis-server is not installed'));
+}
+
+/** The Valkey that PyPI has is built without TLS, so a test that asks it for TLS is skipped. */
+function skipTls() {
+  TestRunner.getCurrentTest()?.context.skip('this build of Valkey has no TLS');
+  throw new Error('A server with TLS must be started inside a test, so that Valkey can skip that test');
 }
 
 /** A redis-server of the test's own, on loopback, in a folder that goes with it. */
@@ -33,6 +43,10 @@ export class RedisProcess {
     for (let attempt = 1; ; attempt++) {
       server.port = await freePort();
       server.#flags = await flags();
+      if (VALKEY && server.#flags.includes('--tls-port')) {
+        await server.stop();
+        skipTls();
+      }
       try {
         await server.restart();
         return server;
@@ -48,12 +62,18 @@ export class RedisProcess {
 
   restart() {
     const flags = ['--bind', '127.0.0.1', '--port', `${this.port}`, '--save', '', '--dir', this.#folder];
-    const child = (this.#child = spawn('redis-server', [...flags, ...this.#flags], { stdio: 'pipe' }));
+    const child = (this.#child = spawn(PROGRAM, [...flags, ...this.#flags], { stdio: 'pipe' }));
     const kill = () => child.kill('SIGKILL');
     process.once('exit', kill);
     let log = '';
     return new Promise<void>((resolve, reject) => {
-      child.stdout.on('data', (text) => (log += text).includes('Ready to accept') && resolve());
+      child.stdout.on('data', (text) => {
+        if (!(log += text).includes('Ready to accept')) return;
+        if (!VALKEY || log.includes('Valkey version=')) return resolve();
+        reject(new Error(`${PROGRAM} is not Valkey: ${log}`));
+        kill();
+      });
+      child.on('error', reject);
       child.on('exit', () => (process.off('exit', kill), reject(new Error(`redis-server ended: ${log}`))));
     });
   }
