@@ -34,7 +34,7 @@ export function showOverview(summary: Summary): void {
   history.add(summary, Date.now() / 1000);
   for (const chart of charts) chart.show(history.samples);
 
-  const { allowed, denied, memoryBytes, maxMemoryBytes } = summary;
+  const { allowed, denied, counters, buffers, expired, evicted, memoryBytes, maxMemoryBytes } = summary;
   const rate = history.samples.at(-1)?.requests ?? null;
   const decisions = allowed + denied;
   write('about', `v${summary.version} · ${summary.store} store · ${summary.streams} streams`);
@@ -46,14 +46,18 @@ export function showOverview(summary: Summary): void {
   );
   figure(
     'stored',
-    amount(summary.counters + summary.buffers),
-    `${short(summary.expired)} expired · ${short(summary.evicted)} evicted`,
+    counters === null || buffers === null ? '–' : amount(counters + buffers),
+    expired === null || evicted === null
+      ? 'Expirations not given by Redis'
+      : `${short(expired)} expired · ${short(evicted)} evicted`,
   );
-  figure(
-    'memory',
-    size(memoryBytes),
-    maxMemoryBytes ? `${percent(memoryBytes / maxMemoryBytes)} of ${size(maxMemoryBytes)}` : 'No limit set',
-  );
+  if (memoryBytes === null) figure('memory', '–', 'Not given by Redis');
+  else
+    figure(
+      'memory',
+      size(memoryBytes),
+      maxMemoryBytes ? `${percent(memoryBytes / maxMemoryBytes)} of ${size(maxMemoryBytes)}` : 'No limit set',
+    );
   figure('connected', amount(summary.connections), counted(summary.refusals, 'refusal'));
   figure('uptime', span(summary.uptimeMs), `Since ${moment(summary.startedAtMs)}`);
 }

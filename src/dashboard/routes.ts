@@ -9,13 +9,14 @@ export interface Summary {
   requests: number;
   allowed: number;
   denied: number;
-  counters: number;
-  buffers: number;
-  memoryBytes: number;
+  /** The store's figures are null where Redis withholds them. */
+  counters: number | null;
+  buffers: number | null;
+  memoryBytes: number | null;
   maxMemoryBytes: number | null;
   connections: number;
-  expired: number;
-  evicted: number;
+  expired: number | null;
+  evicted: number | null;
   refusals: number;
 }
 

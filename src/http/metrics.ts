@@ -3,7 +3,7 @@ import { VERSION } from '../base/version.js';
 import type { ControlPlane } from '../core/control-plane.js';
 import { Decision, Traffic } from '../core/meter.js';
 import type { Snapshots } from '../snapshot/snapshots.js';
-import type { Store, Totals } from '../store/store.js';
+import { ListingDenied, type Store, type Totals } from '../store/store.js';
 import type { LoopDelay } from './loop-delay.js';
 import type { Reply } from './reply.js';
 
@@ -28,6 +28,11 @@ export interface MetricSources {
   readonly ways: Float64Array;
 }
 
+interface StoreState {
+  readonly up: boolean;
+  readonly totals?: Totals;
+}
+
 type Series = readonly [labels: Record<string, string>, value: number];
 /** A name that ends in `_total` is a counter. A metric without a value is left out. */
 type Metric = readonly [name: string, help: string, value: number | readonly Series[] | undefined];
@@ -41,9 +46,9 @@ const STORE_WAIT_MS = 2000;
 
 /** Each scrape has its own registry, so neither servers in one process nor overlapping scrapes share anything. */
 export async function scrape(sources: MetricSources): Promise<Reply> {
-  const totals = await totalsOf(sources.plane.store);
+  const store = await stateOf(sources.plane.store);
   const registry = new Registry();
-  for (const [name, help, value] of [...serverMetrics(sources), ...storeMetrics(totals, sources)]) {
+  for (const [name, help, value] of [...serverMetrics(sources), ...storeMetrics(store, sources)]) {
     if (value === undefined) continue;
     const series: readonly Series[] = typeof value === 'number' ? [[{}, value]] : value;
     const labelNames = Object.keys(series[0][0]);
@@ -90,12 +95,12 @@ function serverMetrics({ plane, facts, delay, ways }: MetricSources): Metric[] {
   ];
 }
 
-function storeMetrics(totals: Totals | undefined, { plane, facts, snapshots }: MetricSources): Metric[] {
+function storeMetrics({ up, totals }: StoreState, { plane, facts, snapshots }: MetricSources): Metric[] {
   const savedMs = snapshots?.lastSavedMs;
   const nowMs = Number(plane.clock.tick().unixNanos() / 1_000_000n);
   const age = savedMs === undefined ? undefined : Math.max(0, nowMs - savedMs) / 1000;
   return [
-    ['store_up', 'Whether the store answered this scrape.', totals ? 1 : 0],
+    ['store_up', 'Whether the store can decide, and answered this scrape.', up ? 1 : 0],
     [
       'keys',
       'Records in the store.',
@@ -114,16 +119,17 @@ function by(label: string, values: Record<string, number>): Series[] {
   return Object.entries(values).map(([name, value]) => [{ [label]: name }, value]);
 }
 
-async function totalsOf(store: Store): Promise<Totals | undefined> {
-  if (!store.reachable) return undefined;
+async function stateOf(store: Store): Promise<StoreState> {
+  if (!store.reachable) return { up: false };
   let timer: NodeJS.Timeout | undefined;
   const late = new Promise<undefined>((resolve) => {
     timer = setTimeout(() => resolve(undefined), STORE_WAIT_MS).unref();
   });
   try {
-    return await Promise.race([store.totals(), late]);
-  } catch {
-    return undefined;
+    const totals = await Promise.race([store.totals(), late]);
+    return { up: totals !== undefined, totals };
+  } catch (error) {
+    return { up: error instanceof ListingDenied };
   } finally {
     clearTimeout(timer);
   }

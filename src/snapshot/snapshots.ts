@@ -94,7 +94,7 @@ export class Snapshots {
     const { records, expired, savedMs } = loaded;
     this.#lastSavedMs = savedMs;
     log.info({ file, records, expired, ms: Math.round(performance.now() - began) }, 'Loaded the snapshot');
-    const { evicted } = await store.totals();
+    const { evicted = 0 } = await store.totals();
     if (evicted > 0) log.warn({ file, evicted }, 'Evicted buffers to fit the snapshot in --max-memory');
   }
 

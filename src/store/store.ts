@@ -8,6 +8,9 @@ export type Eventually<T> = T | Promise<T>;
 /** What `totals` and scans reject with when a store across a network does not answer. */
 export class StoreUnavailable extends Error {}
 
+/** What `totals` rejects with when the store answers, but does not let this node look over its keys. */
+export class ListingDenied extends StoreUnavailable {}
+
 /** `kinds.ts` says what each kind may do. Snapshots and Redis hold these numbers, so none may change. */
 export const enum Kind {
   Counter = 1,
@@ -59,12 +62,12 @@ export interface Totals {
   readonly buffers: number;
   /** The sizes of all buffers' values. */
   readonly bufferBytes: number;
-  /** What the records and their index take. */
-  readonly memoryBytes: number;
-  /** Records removed because their deadline had passed. */
-  readonly expired: number;
+  /** What the records and their index take. This and the next two are absent where Redis withholds them. */
+  readonly memoryBytes?: number;
+  /** Records removed because their deadline had passed. Like `evicted`, it never falls. */
+  readonly expired?: number;
   /** Buffers removed to make room. */
-  readonly evicted: number;
+  readonly evicted?: number;
 }
 
 export interface StoreOptions {
@@ -78,7 +81,7 @@ export interface StoreOptions {
 
 export interface Store {
   readonly name: string;
-  /** False while a store across a network is known to be unavailable. */
+  /** False while a store across a network is known to be unable to decide. */
   readonly reachable: boolean;
   /** Only a store that nodes share has a relay. */
   readonly relay?: Relay;
@@ -112,7 +115,7 @@ export interface Store {
 
 /** The number of parts, a power of two, in which to scan a store. */
 export function partsFor(
-  { counters, buffers, bufferBytes, memoryBytes }: Totals,
+  { counters, buffers, bufferBytes, memoryBytes = 0 }: Totals,
   withValues: boolean,
 ): number {
   const records = counters + buffers;

@@ -2,13 +2,14 @@ import { escapeBytes } from '../../base/escape.js';
 import { VERSION } from '../../base/version.js';
 import type { ControlPlane } from '../../core/control-plane.js';
 import { Decision } from '../../core/meter.js';
+import { ListingDenied, type Store, type Totals } from '../../store/store.js';
 import type { Facts } from '../metrics.js';
 
 const MAX_ROWS = 50;
 
 export async function summary(plane: ControlPlane, facts: Facts): Promise<object> {
   const { store, clock, meter, connections } = plane;
-  const { counters, buffers, memoryBytes, expired, evicted } = await store.totals();
+  const totals = await permittedTotals(store);
   return {
     version: VERSION,
     store: facts.store,
@@ -21,12 +22,20 @@ export async function summary(plane: ControlPlane, facts: Facts): Promise<object
     refusals: sum(meter.refusals.values()),
     connections: connections.count,
     maxMemoryBytes: facts.maxMemory ?? null,
-    counters,
-    buffers,
-    memoryBytes,
-    expired,
-    evicted,
+    counters: totals?.counters ?? null,
+    buffers: totals?.buffers ?? null,
+    memoryBytes: totals?.memoryBytes ?? null,
+    expired: totals?.expired ?? null,
+    evicted: totals?.evicted ?? null,
   };
+}
+
+async function permittedTotals(store: Store): Promise<Totals | undefined> {
+  try {
+    return await store.totals();
+  } catch (error) {
+    if (!(error instanceof ListingDenied)) throw error;
+  }
 }
 
 export function busiestConnections({ connections }: ControlPlane): object {

@@ -31,6 +31,7 @@ const NO_ROOM_TO_SUBSCRIBE = new Refusal(
   'subscriptions',
   'Refused a subscription because all of them together fill their share of the memory',
 );
+const CHANNEL_DENIED = new Refusal('subscriptions', 'Refused a subscription that the store denies');
 
 /** The commands that the control plane answers. */
 export class Control {
@@ -117,11 +118,8 @@ export class Control {
         if (found) this.#listings.connectionRow(found);
         return;
       }
-      case Type.Subscribe: {
-        const name = bytes.toString('latin1', nameAt, payloadAt);
-        const accepted = this.#subscribe(connection, name);
-        return this.#once([name], () => this.#status(accepted));
-      }
+      case Type.Subscribe:
+        return this.#subscribe(connection, bytes.toString('latin1', nameAt, payloadAt));
       case Type.Publish:
         return this.#publish(connection, bytes, nameAt, payloadAt, end);
     }
@@ -159,7 +157,26 @@ export class Control {
     connection.state.awaitsAuth = false;
   }
 
-  #subscribe(connection: ThrottrConnection, name: string): boolean {
+  /** A subscription that the store denies is taken back, unless the connection had it before. */
+  #subscribe(connection: ThrottrConnection, name: string): Task | undefined {
+    const { channels, refusals, store } = this.#plane;
+    const { state } = connection;
+    const { listens } = state;
+    const countBefore = channels.subscriptionCount;
+    if (!this.#admit(connection, name)) return void this.#status(false);
+    const isNew = channels.subscriptionCount > countBefore;
+    if (store.relay?.denies(name)) store.relay.follow(name);
+    return this.#once([name], () => {
+      if (!store.relay?.denies(name)) return this.#status(true);
+      const channel = channels.named(name);
+      if (isNew && channel) channels.unsubscribe(connection, channel);
+      state.listens = listens;
+      refusals.report(CHANNEL_DENIED, connection);
+      this.#status(false);
+    });
+  }
+
+  #admit(connection: ThrottrConnection, name: string): boolean {
     const { channels, clock, refusals } = this.#plane;
     const result = channels.subscribe(connection, name, clock.unixNanos(), this.#maxSubscriptions);
     if (result === Subscribed.Yes) connection.state.listens = true;

@@ -1,13 +1,17 @@
 import type { Instant } from '../../base/clock.js';
 import { MAX_BUFFER_KEY_BYTES } from '../batch.js';
 import { traitsOf } from '../kinds.js';
-import { KEYS_PER_PART, type Scan, StoreUnavailable, type Totals } from '../store.js';
+import { KEYS_PER_PART, ListingDenied, type Scan, StoreUnavailable, type Totals } from '../store.js';
 import { within } from './alarm.js';
+import { isDenied } from './denied.js';
 import { Call, dispatch } from './dispatch.js';
 import { Head, isLive, rowOf } from './head.js';
 import type { Keyspace } from './jobs.js';
 import type { Link } from './link.js';
 import { SeenKeys } from './seen-keys.js';
+import { ServerFigures } from './server-figures.js';
+
+type Counts = Pick<Totals, 'counters' | 'buffers' | 'bufferBytes'>;
 
 interface Found {
   /** The key is given without the store's prefix. */
@@ -25,6 +29,7 @@ const MIN_SHARE = 64;
 export class KeyspaceScanner {
   readonly #keyspace: Keyspace;
   readonly #time: (() => Instant) | undefined;
+  readonly #figures = new ServerFigures();
   #counting: Promise<unknown> = Promise.resolve();
   #nextCount: Promise<Totals> | undefined;
 
@@ -88,21 +93,25 @@ export class KeyspaceScanner {
   async #count(): Promise<Totals> {
     const masters = this.#masters();
     const maxKeys = Math.max(Math.ceil(SAMPLE / masters.length), MIN_SHARE);
-    const shares = await Promise.all(masters.map((link) => this.#countOn(link, maxKeys)));
-    const sum = (name: keyof Totals): number =>
+    // Both must end before the next count starts, even if one fails.
+    const reading = this.#figures.read(masters);
+    const counting = Promise.all(masters.map((link) => this.#countOn(link, maxKeys)));
+    await Promise.allSettled([reading, counting]);
+    const shares = await counting.catch((error: unknown) => {
+      throw isDenied(error) ? new ListingDenied(error.message) : error;
+    });
+    const sum = (name: keyof Counts): number =>
       Math.round(shares.reduce((total, share) => total + share[name], 0));
     return {
       counters: sum('counters'),
       buffers: sum('buffers'),
       bufferBytes: sum('bufferBytes'),
-      memoryBytes: sum('memoryBytes'),
-      expired: sum('expired'),
-      evicted: sum('evicted'),
+      ...(await reading),
     };
   }
 
-  async #countOn(link: Link, maxKeys: number): Promise<Totals> {
-    const [size, info] = await Promise.all([link.call('dbsize'), link.call('info', 'memory', 'stats')]);
+  async #countOn(link: Link, maxKeys: number): Promise<Counts> {
+    const size = await link.call('dbsize');
     const sample = new Map<string, Buffer>();
     let cursor = '0';
     do {
@@ -113,14 +122,10 @@ export class KeyspaceScanner {
     const scale = cursor === '0' ? 1 : (size as number) / sample.size;
     const [, found] = await this.#read(link, [...sample.values()]);
     const buffers = found.filter(({ head }) => traitsOf(head[Head.Kind])?.holdsValue);
-    const figure = (name: string): number => Number(infoField(info, name) ?? 0);
     return {
       counters: scale * (found.length - buffers.length),
       buffers: scale * buffers.length,
       bufferBytes: scale * buffers.reduce((sum, { head }) => sum + head.readUInt32LE(Head.Amount), 0),
-      memoryBytes: figure('used_memory'),
-      expired: figure('expired_keys'),
-      evicted: figure('evicted_keys'),
     };
   }
 
@@ -145,10 +150,6 @@ export class KeyspaceScanner {
     }
     return [time, found];
   }
-}
-
-export function infoField(info: unknown, name: string): string | undefined {
-  return new RegExp(`^${name}:(.*)$`, 'm').exec(String(info))?.[1];
 }
 
 async function scanStep(

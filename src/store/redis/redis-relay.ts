@@ -3,9 +3,11 @@ import { messageOf } from '../../base/errors.js';
 import { Status } from '../batch.js';
 import type { Relay } from '../relay.js';
 import { within } from './alarm.js';
+import { isDenied, unlessDenied } from './denied.js';
 import { Call, dispatch } from './dispatch.js';
 import { type Link, Refused } from './link.js';
 import { Links } from './links.js';
+import { RefusedChannels } from './refused-channels.js';
 import type { Shards } from './shards.js';
 import { parseRedirect } from './topology.js';
 
@@ -26,6 +28,9 @@ export class RedisRelay implements Relay {
   /** The channels in which `#wanted` and `#held` may differ, each with who waits for it. */
   readonly #todo = new Map<string, (() => void)[]>();
   readonly #doing = new Map<string, Promise<void>>();
+  readonly #refused = new RefusedChannels();
+  /** A denial is reported once, and again only after Redis has taken a channel that it had refused. */
+  #warned = false;
   #working = false;
   /** The state of the shards and links when all channels were last gone through. */
   #checkedFor = '';
@@ -35,7 +40,7 @@ export class RedisRelay implements Relay {
     // Redis's channels are common to all its databases.
     this.#prefix = `${prefix.toString('latin1')}${shards.dial.url.database}:`;
     this.#links = new Links(shards.dial, {
-      probe: (link): Promise<unknown> => link.call('ping'),
+      probe: (link): Promise<unknown> => unlessDenied(link.call('ping')),
       onMessage: (link, channel, message): void => this.#receive(link, channel, message),
       onMoved: (): void => shards.suspect(),
     });
@@ -50,6 +55,7 @@ export class RedisRelay implements Relay {
     const state = [version, ...links.map(({ epoch }) => epoch)].join();
     if (state !== this.#checkedFor) for (const name of this.#wanted) this.#change(name);
     this.#checkedFor = state;
+    for (const name of this.#refused.due()) this.#change(name);
     await Promise.all(links.map((link) => link.check()));
   }
 
@@ -61,6 +67,10 @@ export class RedisRelay implements Relay {
   leave(name: string): void {
     this.#wanted.delete(name);
     this.#change(name);
+  }
+
+  denies(name: string): boolean {
+    return this.#refused.isDenied(name);
   }
 
   pending(name: string): Promise<void> | undefined {
@@ -124,6 +134,7 @@ export class RedisRelay implements Relay {
   }
 
   async #settle(name: string, redirected = false): Promise<void> {
+    if (!this.#wanted.has(name)) this.#refused.delete(name);
     const channel = this.#channelOf(name);
     const slot = this.#shards.slotOf(channel);
     const owner = this.#wanted.has(name) ? this.#shards.ownerOf(slot) : undefined;
@@ -131,24 +142,47 @@ export class RedisRelay implements Relay {
     const held = this.#held.get(name);
     if (held?.link === link && held?.epoch === link?.epoch) return;
     this.#held.delete(name);
-    const left = held && held.link !== link ? held.link.send('sunsubscribe', [channel], () => {}) : undefined;
+    const left = held && held.link !== link ? this.#unsubscribe(held.link, channel) : undefined;
     if (redirected) await link?.check();
     if (!link?.ready) return left;
     this.#held.set(name, { link, epoch: link.epoch });
     try {
       await link.call('ssubscribe', channel);
+      if (this.#refused.delete(name)) this.#recover();
     } catch (error) {
       this.#held.delete(name);
-      this.#checkedFor = '';
-      if (!(error instanceof Refused)) return;
+      if (!(error instanceof Refused)) return void (this.#checkedFor = '');
       const redirect = parseRedirect(error.message, link);
-      if (redirected || !redirect?.moved) return this.#complain(error);
+      if (redirected || !redirect?.moved) {
+        this.#refused.add(name, isDenied(error));
+        return this.#complain(error);
+      }
       this.#shards.assign(slot, redirect.to);
       await this.#settle(name, true);
     }
   }
 
+  #unsubscribe(link: Link, channel: Buffer): Promise<void> {
+    return link.send('sunsubscribe', [channel], (error) => {
+      if (isDenied(error)) this.#complain(error);
+    });
+  }
+
+  /** Redis has taken a channel that it had refused, so the next check tries all the others. */
+  #recover(): void {
+    this.#checkedFor = '';
+    this.#warned = false;
+  }
+
   #complain(error: Refused): void {
-    this.#shards.dial.log.error({ cause: messageOf(error) }, 'Redis refused a command of pub/sub');
+    const { log } = this.#shards.dial;
+    const cause = messageOf(error);
+    if (!isDenied(error)) return log.error({ cause }, 'Redis refused a command of pub/sub');
+    if (this.#warned) return;
+    this.#warned = true;
+    log.warn(
+      { cause, needs: `&${this.#prefix}* +ssubscribe +sunsubscribe +spublish` },
+      "Redis denies pub/sub, so SUBSCRIBE and PUBLISH fail while limits work; widen the user's ACL",
+    );
   }
 }
