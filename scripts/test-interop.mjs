@@ -50,7 +50,14 @@ const PARTS = {
   valkey(args) {
     const chosen = args.some((word) => /^(\.\/)?test\//.test(word));
     // describeRedis puts these words in the name of each of its suites when VALKEY_SERVER is set.
-    const filters = [...(chosen ? [] : REDIS_SUITES), '-t', 'on Valkey', '--reporter=default', ...args];
+    const filters = [
+      ...(chosen ? [] : REDIS_SUITES),
+      '-t',
+      'on Valkey',
+      '--reporter=default',
+      '--hideSkippedTests',
+      ...args,
+    ];
     return vitest(filters, chosen ? ['test'] : REDIS_SUITES, { VALKEY_SERVER: fetchValkey() });
   },
   programs(args) {

@@ -26,6 +26,8 @@ async function build() {
     rmSync(archive);
     // The old code is not checked, because the types of today's dependencies may have moved on.
     await run(process.execPath, 'node_modules/typescript/bin/tsc', '--project', partial, '--noCheck');
+    // The HTTP port lists this folder when it starts.
+    mkdirSync(join(partial, 'dist/dashboard'), { recursive: true });
     renameSync(partial, RELEASED);
   } catch (error) {
     // Another test file may have finished the same build first.
