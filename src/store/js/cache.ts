@@ -9,11 +9,11 @@ import {
   Status,
   Unit,
 } from '../batch.js';
+import { getBigUint64, putBigUint64 } from '../uint64.js';
 import { INLINE } from './large-values.js';
 import type { MemoryLimit } from './memory-limit.js';
 import { footprintOf, minuteOf, type RecordView, recordSize, Use } from './record.js';
 import { SEGMENT_SHIFT, SEGMENTS, type Table } from './table.js';
-import { getBigUint64, putBigUint64 } from './uint64.js';
 
 const NEVER: Instant = { seconds: Infinity, nanos: 0 };
 const DECIMAL = /^[+-]?\d+$/;

@@ -1,6 +1,6 @@
 import type { Instant } from '../../base/clock.js';
 import { Unit } from '../batch.js';
-import { getBigUint64, HIGH_WORD, putBigUint64, putUint64 } from './uint64.js';
+import { getBigUint64, HIGH_WORD, putBigUint64, putUint64 } from '../uint64.js';
 
 const SECOND = 1_000_000_000;
 

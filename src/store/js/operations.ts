@@ -3,13 +3,13 @@ import { nameOf } from '../../base/errors.js';
 import { type Batch, Field, inGroup, isUnit, Op, Status } from '../batch.js';
 import { KINDS, maxKeyBytesOf, traitsOf } from '../kinds.js';
 import { Kind, type StoreOptions } from '../store.js';
+import { HIGH_WORD, putUint64 } from '../uint64.js';
 import { Cache } from './cache.js';
 import { Deadline } from './deadline.js';
 import { Limiter } from './limiter.js';
-import { footprintOf, minuteOf, type RecordView, Use } from './record.js';
 import { MemoryLimit } from './memory-limit.js';
+import { footprintOf, minuteOf, type RecordView, Use } from './record.js';
 import type { Table } from './table.js';
-import { HIGH_WORD, putUint64 } from './uint64.js';
 
 /** How many keys are hashed and fetched together. */
 const AHEAD = 32;

@@ -2,9 +2,9 @@ import { type Instant, nanosOf } from '../../base/clock.js';
 import type { Implementation } from '../algorithms/implementations.js';
 import { Double, Nanos, type Weighing } from '../algorithms/weighing.js';
 import { Field } from '../batch.js';
+import { getBigUint64, getUint64, putBigUint64, putUint64 } from '../uint64.js';
 import { Deadline } from './deadline.js';
 import type { RecordView } from './record.js';
-import { getBigUint64, getUint64, putBigUint64, putUint64 } from './uint64.js';
 
 /** The 64-bit figures of a verdict, by word. A standing is what remains and then the reset time. */
 export const enum Figure {

@@ -1,4 +1,5 @@
 import type { Instant } from '../../base/clock.js';
+import { isError } from '../../base/errors.js';
 import { Op } from '../batch.js';
 import { copyBytes } from '../copy.js';
 import type { StoreUnavailable } from '../store.js';
@@ -43,6 +44,15 @@ export class Part {
   }
 }
 
+/** The reply to a lone rule that the script decided in doubles. A retry of -1 is never. */
+export class QuickDecision {
+  constructor(
+    readonly retryMs: number,
+    readonly remaining: number,
+    readonly resetMs: number,
+  ) {}
+}
+
 /** One call of the script, with parts of one slot in their order. It names each key once. */
 class Bundle extends Call {
   readonly #parts: readonly Part[];
@@ -59,14 +69,17 @@ class Bundle extends Call {
 
   override settle(error: StoreUnavailable | undefined, replies?: unknown): void {
     super.settle(error, replies);
-    this.#parts.forEach((part, i) => {
-      const reply = (replies as unknown[] | undefined)?.[i];
+    let next = 0;
+    for (const part of this.#parts) {
+      const list = replies as unknown[] | undefined;
+      let reply = list?.[next++];
+      if (list && typeof reply === 'number' && part.isLoneRule)
+        reply = new QuickDecision(reply, list[next++] as number, list[next++] as number);
       // The script catches what one part throws. Such an error names it, as Redis's own would.
-      const failed = reply instanceof Error;
-      part.error = failed ? new Refused(`${reply.message} script: throttr`) : error;
-      part.reply = failed ? undefined : reply;
+      part.error = isError(reply) ? new Refused(`${reply.message} script: throttr`) : error;
+      part.reply = part.error ? undefined : reply;
       part.link = this.link;
-    });
+    }
   }
 
   override split(): Call[] | undefined {
@@ -113,18 +126,29 @@ function pack(parts: readonly Part[], time: Instant | undefined): { keys: Buffer
   const lonePlaces = parts.map((part) => (part.isLoneRule ? placeOf(part.keys[0]) : 0));
 
   const size = parts.reduce<number>(
-    (sum, part) => sum + 4 + 2 * part.keys.length + part.request.length,
+    (sum, part) => sum + 6 + 2 * part.keys.length + part.request.length,
     Envelope.Requests,
   );
   const envelope = Buffer.allocUnsafe(size);
   envelope.writeDoubleLE(time?.seconds ?? -1, Envelope.Seconds);
   envelope.writeUInt32LE(time?.nanos ?? 0, Envelope.Nanos);
   let at = envelope.writeUInt16LE(keys.length, Envelope.DecisionKeys);
+  let lastRule: Buffer | undefined;
   parts.forEach(({ request, keys: own }, i) => {
-    at = envelope.writeUInt16LE(own.length, envelope.writeUInt16LE(request.length, at));
-    for (const key of own) at = envelope.writeUInt16LE(lonePlaces[i] || placeOf(key), at);
-    copyBytes(request, 0, request.length, envelope, at);
-    at += request.length;
+    const place = lonePlaces[i];
+    const size = place !== 0 && lastRule !== undefined && sameBytes(request, lastRule) ? 0 : request.length;
+    at = envelope.writeUInt16LE(place, envelope.writeUInt16LE(size, at));
+    if (place !== 0) lastRule = request;
+    else for (const number of [own.length, ...own.map(placeOf)]) at = envelope.writeUInt16LE(number, at);
+    copyBytes(request, 0, size, envelope, at);
+    at += size;
   });
-  return { keys, envelope };
+  return { keys, envelope: envelope.subarray(0, at) };
+}
+
+/** For so few bytes, a loop is quicker than `Buffer.equals`. */
+function sameBytes(a: Buffer, b: Buffer): boolean {
+  let at = 0;
+  while (at < a.length && a[at] === b[at]) at++;
+  return at === a.length && at === b.length;
 }

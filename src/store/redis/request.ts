@@ -12,8 +12,10 @@ export const enum Request {
 }
 
 /**
- * Byte offsets in the first argument of a call of the script. Each request then follows its size, its number of keys
- * and their places among the call's keys, in 16 bits each. Values are arguments of their own.
+ * Byte offsets in the first argument of a call of the script. Values are arguments of their own.
+ *
+ * Each request follows a few numbers of 16 bits. A lone rule has its size and its key's place among the call's keys,
+ * and a size of 0 repeats the lone rule before it. Any other has its size, 0, its number of keys, and their places.
  */
 export const enum Envelope {
   /** The seconds are a double, which is negative to ask for Redis's own clock. */

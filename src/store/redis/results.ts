@@ -1,5 +1,6 @@
 import { type Batch, Field, Op, Status } from '../batch.js';
-import type { Part } from './bundle.js';
+import { putUint64 } from '../uint64.js';
+import { type Part, QuickDecision } from './bundle.js';
 import type { Job } from './jobs.js';
 import { isFull } from './probe.js';
 import { Answer } from './request.js';
@@ -39,6 +40,7 @@ function statusOf({ parts }: Job): Status {
     if (reply === undefined) return error !== undefined && isFull(error) ? Status.NoRoom : Status.Unavailable;
     // Time ran out before the read could be repeated, or its values grew past `maxBytes` meanwhile.
     if (typeof reply === 'number') return Status.Unavailable;
+    if (reply instanceof QuickDecision) return reply.retryMs === 0 ? Status.Ok : Status.Denied;
     const status: Status = answerOf(part)[Answer.Status];
     if (status !== Status.Ok) return status;
   }
@@ -46,6 +48,7 @@ function statusOf({ parts }: Job): Status {
 }
 
 function writeFigures(words: Int32Array, op: Op, part: Part): void {
+  if (part.reply instanceof QuickDecision) return writeQuickDecision(words, part.members[0], part.reply);
   const answer = answerOf(part);
   const count = (answer.length - Answer.Figures) / 4 / part.members.length;
   let from: number = Answer.Figures;
@@ -53,6 +56,17 @@ function writeFigures(words: Int32Array, op: Op, part: Part): void {
     if (op === Op.Query || op === Op.Get) words[at + Field.Unit] = answer[Answer.Unit];
     for (let i = 0; i < count; i++, from += 4) words[at + Field.Amount + i] = answer.readInt32LE(from);
   }
+}
+
+function writeQuickDecision(
+  words: Int32Array,
+  at: number,
+  { retryMs, remaining, resetMs }: QuickDecision,
+): void {
+  putUint64(words, at + Field.Remaining, remaining);
+  putUint64(words, at + Field.Reset, resetMs);
+  if (retryMs < 0) words.fill(-1, at + Field.Retry, at + Field.Retry + 2);
+  else putUint64(words, at + Field.Retry, retryMs);
 }
 
 function answerOf({ reply }: Part): Buffer {

@@ -1,5 +1,5 @@
 import { IMPLEMENTATIONS } from '../../algorithms/implementations.js';
-import { Status, Unit } from '../../batch.js';
+import { Unit } from '../../batch.js';
 import { FORMAT, Head } from '../head.js';
 
 /** Only the function of the algorithm that is asked for is made, since a script makes its functions anew in each call. */
@@ -9,7 +9,7 @@ const WEIGHINGS = Object.entries(IMPLEMENTATIONS)
 
 /**
  * Decides a lone rule in plain doubles, on the records that one MGET has read. Changes stay in `records` until
- * `flush`, so a hot key is written once. It gives nil, having changed nothing, for whatever needs the general code.
+ * `flush`, so a hot key is written once. It gives the retry, what remains and the reset, or nil, having changed nothing, for whatever needs the general code.
  *
  * An algorithm's function takes the limit, the window in ns, the burst, the cost, and the record's amount and the ns
  * to its deadline, or zeros. It gives the retry, what remains and the reset, and the amount and span to store.
@@ -30,32 +30,40 @@ local function flush(place)
   changed[place], ends[place] = nil, nil
 end
 
-local function quickLimit(place, algorithm, limit, windowMs, burst, cost)
-  if algorithm ~= lastAlgorithm then lastAlgorithm, kind, weigh = algorithm, weighingOf(algorithm) end
-  local record = records[place]
-  local window = windowMs * 1e6
-  -- Only a charge finds out that a key which seems to be missing is of another type.
-  if record == nil or (not record and cost <= 0) then return end
-  if limit > 2^52 or window > 2^52 or burst > 2^52 or cost > 2^52 or cost < -2^52 then return end
+-- These describe the rule of the last lone decision, and isPlain says whether doubles can hold it.
+local limit, window, burst, cost, isPlain, prefix
 
-  local format, found, unit, seconds, nanos, amount, counted, reads, writes, lastReads, lastWrites, allReads, allWrites
+local function takeRule(at)
+  local algorithm
+  algorithm, limit, window, burst, cost = unpackBytes('<BI8I8I8i8', envelope, at)
+  if algorithm ~= lastAlgorithm then lastAlgorithm, kind, weigh = algorithm, weighingOf(algorithm) end
+  window, burst, prefix = window * 1e6, burst == 0 and limit or burst, ${FORMAT} + kind * 256 + ${Unit.Milliseconds} * 65536
+  isPlain = limit <= 2^52 and window <= 2^52 and burst <= 2^52 and cost <= 2^52 and cost >= -2^52
+end
+
+local function quickLimit(place)
+  local record = records[place]
+  local found, seconds, nanos, amount, counted, reads, writes, lastReads, lastWrites, allReads, allWrites
   local span = 0
   if record then
     if #record ~= ${Head.Size} then return end
-    format, found, unit, seconds, nanos, amount, counted, reads, writes, lastReads, lastWrites, allReads, allWrites =
-      unpackBytes('<BBBdI4I8I4I4I4I4I4dd', record)
+    found, seconds, nanos, amount, counted, reads, writes, lastReads, lastWrites, allReads, allWrites =
+      unpackBytes('<I3dI4I8I4I4I4I4I4dd', record)
     span = (seconds - nowSeconds) * 1e9 + nanos - nowNanos
-    if format ~= ${FORMAT} or found ~= kind or amount > 2^52 or not (span <= 2^52) then return end
+    if found ~= prefix or amount > 2^52 or not (span <= 2^52) then return end
+  elseif record == nil or cost <= 0 then
+    -- Only a charge finds out that a key which seems to be missing is of another type.
+    return
   end
   local live = span > 0
   if not live then amount, span = 0, 0 end
 
-  local retry, remaining, resetMs, newAmount, newSpan = weigh(limit, window, burst == 0 and limit or burst, cost, amount, span)
+  local retry, remaining, resetMs, newAmount, newSpan = weigh(limit, window, burst, cost, amount, span)
   if not retry or (not record and retry ~= 0) then return end
   if retry == 0 and (cost > 0 or (live and cost < 0)) then
     if not live then
       if not mayGrow then return end
-      unit, reads, writes, lastReads, lastWrites, allReads, allWrites = ${Unit.Milliseconds}, 0, 0, 0, 0, 0, 0
+      reads, writes, lastReads, lastWrites, allReads, allWrites = 0, 0, 0, 0, 0, 0
     elseif counted == minute then
       writes, allWrites = writes + 1, allWrites + 1
     elseif counted == minute - 1 then
@@ -69,7 +77,7 @@ local function quickLimit(place, algorithm, limit, windowMs, burst, cost)
       seconds = nowSeconds + (nowNanos + newSpan - nanos) / 1e9
       endMs = newSpan == 0 and 0 or (ownClock and seconds * 1000 + ceil(nanos / 1e6))
     end
-    local head = packBytes('<BBBdI4I8I4I4I4I4I4dd', ${FORMAT}, kind, unit, seconds, nanos, newAmount,
+    local head = packBytes('<I3dI4I8I4I4I4I4I4dd', prefix, seconds, nanos, newAmount,
       minute, reads, writes, lastReads, lastWrites, allReads, allWrites)
     if record then
       changed[place] = true
@@ -81,6 +89,6 @@ local function quickLimit(place, algorithm, limit, windowMs, burst, cost)
     end
     records[place] = head
   end
-  return packBytes('<BBI8I8i8', retry == 0 and ${Status.Ok} or ${Status.Denied}, 0, remaining, resetMs, retry)
+  return retry, remaining, resetMs
 end
 `;

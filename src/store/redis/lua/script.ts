@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import { bringsValue, Op } from '../../batch.js';
-import { Envelope } from '../request.js';
+import { bringsValue } from '../../batch.js';
+import { Envelope, Request } from '../request.js';
 import { CACHE } from './cache.js';
 import { LIMIT } from './limit.js';
 import { NUMBERS } from './numbers.js';
@@ -42,15 +42,15 @@ local minute = (nowSeconds - nowSeconds % 60) / 60
 ${QUICK_LIMIT}
 local general, nextValue = nil, 2
 
-local function applyGenerally(at, size, keyCount)
+local function applyGenerally(placesAt, keyCount, requestAt, size)
   general = general or (function()
     ${NUMBERS}${RECORDS}${OPERATIONS}${CACHE}${LIMIT}
     return { operations = operations, withValues = { ${WITH_VALUES.join(', ')} } }
   end)()
-  local keys, values, requestAt = {}, {}, at + 2 * keyCount
+  local keys, values = {}, {}
   local op = envelope:byte(requestAt)
   for i = 1, keyCount do
-    local place = unpackBytes('<H', envelope, at + 2 * i - 2)
+    local place = unpackBytes('<H', envelope, placesAt + 2 * i - 2)
     if changed[place] then flush(place) end
     keys[i], records[place] = KEYS[place], nil
     if general.withValues[op] then values[i], nextValue = ARGV[nextValue], nextValue + 1 end
@@ -61,13 +61,31 @@ end
 
 if decisionKeys > 0 then records = call('MGET', unpack(KEYS, 1, decisionKeys)) end
 local replies, count, at, envelopeSize = {}, 0, ${Envelope.Requests + 1}, #envelope
+local ruleAt, ruleSize
 while at < envelopeSize do
-  -- All but the first two numbers mean something only for a lone rule.
-  local size, keyCount, place, op, algorithm, limit, windowMs, burst, cost = unpackBytes('<HHHBxBI8I8I8i8', envelope, at)
-  count = count + 1
-  replies[count] = keyCount == 1 and op == ${Op.Limit} and quickLimit(place, algorithm, limit, windowMs, burst, cost)
-    or applyGenerally(at + 4, size, keyCount)
-  at = at + 4 + 2 * keyCount + size
+  local size, place = unpackBytes('<HH', envelope, at)
+  at = at + 4
+  if place == 0 then
+    local keyCount = unpackBytes('<H', envelope, at)
+    replies[count + 1], count = applyGenerally(at + 2, keyCount, at + 2 + 2 * keyCount, size), count + 1
+    at = at + 2 + 2 * keyCount + size
+  else
+    local placeAt = at - 2
+    if size > 0 then
+      ruleAt, ruleSize, at = at, size, at + size
+      takeRule(ruleAt + ${Request.Operands})
+    end
+    local retry, remaining, resetMs
+    if isPlain then retry, remaining, resetMs = quickLimit(place) end
+    if retry then
+      replies[count + 1] = retry
+      replies[count + 2] = remaining
+      replies[count + 3] = resetMs
+      count = count + 3
+    else
+      replies[count + 1], count = applyGenerally(placeAt, 1, ruleAt, ruleSize), count + 1
+    end
+  end
 end
 for place = 1, decisionKeys do
   if changed[place] then flush(place) end
