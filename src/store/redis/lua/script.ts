@@ -18,7 +18,7 @@ if #KEYS == 0 then
   local key, lacking = ARGV[1] .. 'any key', {}
   for _, command in ipairs({
     { 'TIME' }, { 'MGET', key }, { 'GETRANGE', key, '0', '0' }, { 'SET', key, '' }, { 'SETRANGE', key, '0', '' },
-    { 'PEXPIREAT', key, '0' }, { 'DEL', key },
+    { 'PEXPIREAT', key, '0' }, { 'DEL', key }, { 'EVAL', '', '0' },
   }) do
     local known, allowed = pcall(redis.acl_check_cmd, unpack(command))
     if redis.acl_check_cmd and not (known and allowed) then lacking[#lacking + 1] = command[1] end
