@@ -39,7 +39,7 @@ export async function reloadAccess(settings: Settings, { token }: Access): Promi
 }
 
 /** A pipe has been emptied at the start, and opening it again could wait for ever. */
-async function isPipe(path: string | undefined): Promise<boolean> {
+export async function isPipe(path: string | undefined): Promise<boolean> {
   const found = path === undefined ? undefined : await stat(path).catch(() => undefined);
   return found !== undefined && !found.isFile() && !found.isDirectory();
 }

@@ -6,37 +6,42 @@ import { readCredential } from './files.js';
 
 const CODE = 'ERR_TLS_FILES';
 
+/** The flags for the server's own ports start one way, and those for its links to Redis another. */
+type FlagPrefix = '--tls' | '--store-tls';
+
 /** Reads and checks the pair, so that a mistake stops the start instead of failing every handshake. */
 export async function loadCredentials(
   certFile: string | undefined,
   keyFile: string | undefined,
+  prefix: FlagPrefix = '--tls',
 ): Promise<Credentials | undefined> {
   if (certFile === undefined && keyFile === undefined) return undefined;
+  const [certFlag, keyFlag] = [`${prefix}-cert`, `${prefix}-key`];
   if (certFile === undefined || keyFile === undefined) {
-    const missing = certFile === undefined ? '--tls-cert' : '--tls-key';
+    const missing = certFile === undefined ? certFlag : keyFlag;
     throw new ThrottrError(CODE, `TLS needs both a certificate and its key; add ${missing}.`);
   }
-  const cert = await readCredential(certFile, '--tls-cert', CODE);
-  const key = await readCredential(keyFile, '--tls-key', CODE);
-  if (!parseCertificate(cert, '--tls-cert').checkPrivateKey(parseKey(key))) {
+  const cert = await readCredential(certFile, certFlag, CODE);
+  const key = await readCredential(keyFile, keyFlag, CODE);
+  if (!parseCertificate(cert, certFlag).checkPrivateKey(parseKey(key, keyFlag))) {
     throw new ThrottrError(
       CODE,
-      "The --tls-key does not belong to the first certificate in --tls-cert; use a matching pair, with the server's own certificate first.",
+      `The ${keyFlag} does not belong to the first certificate in ${certFlag}; use a matching pair, with the server's own certificate first.`,
     );
   }
   try {
     createSecureContext({ cert, key });
   } catch (cause) {
-    const message = `TLS cannot use --tls-cert and --tls-key (${messageOf(cause)}); issue a new pair.`;
+    const message = `TLS cannot use ${certFlag} and ${keyFlag} (${messageOf(cause)}); issue a new pair.`;
     throw new ThrottrError(CODE, message, { cause });
   }
   return { cert, key };
 }
 
 /** The certificates that a client is to trust. */
-export async function loadAuthorities(file: string): Promise<Buffer> {
-  const pem = await readCredential(file, '--tls-ca', CODE);
-  parseCertificate(pem, '--tls-ca');
+export async function loadAuthorities(file: string, prefix: FlagPrefix = '--tls'): Promise<Buffer> {
+  const pem = await readCredential(file, `${prefix}-ca`, CODE);
+  parseCertificate(pem, `${prefix}-ca`);
   return pem;
 }
 
@@ -50,13 +55,13 @@ function parseCertificate(pem: Buffer, flag: string): X509Certificate {
   }
 }
 
-function parseKey(pem: Buffer): KeyObject {
+function parseKey(pem: Buffer, flag: string): KeyObject {
   if (/BEGIN ENCRYPTED|Proc-Type: 4,ENCRYPTED/.test(pem.toString()))
-    throw new ThrottrError(CODE, 'The --tls-key is encrypted; remove its passphrase with "openssl pkey".');
+    throw new ThrottrError(CODE, `The ${flag} is encrypted; remove its passphrase with "openssl pkey".`);
   try {
     return createPrivateKey(pem);
   } catch (cause) {
     const remedy = 'name a file with a "BEGIN PRIVATE KEY" block';
-    throw new ThrottrError(CODE, `The --tls-key holds no private key in PEM; ${remedy}.`, { cause });
+    throw new ThrottrError(CODE, `The ${flag} holds no private key in PEM; ${remedy}.`, { cause });
   }
 }

@@ -10,6 +10,7 @@ import {
   path,
   size,
   store,
+  text,
   token,
   wholeNumber,
 } from './parsers.js';
@@ -124,6 +125,33 @@ export const OPTIONS: { readonly [Name in OptionName]-?: OptionSpec<Settings[Nam
     flag: '--store-timeout <duration>',
     help: `how long a request waits for Redis; by default ${REDIS_DEFAULTS.timeoutMs}ms`,
     parser: duration('10ms', '60s'),
+  },
+  storeTlsCert: {
+    flag: '--store-tls-cert <file>',
+    help: 'client certificate in PEM, for a Redis that asks for one',
+    parser: path,
+  },
+  storeTlsKey: {
+    flag: '--store-tls-key <file>',
+    help: 'private key of that certificate in PEM',
+    secret: true,
+    parser: path,
+  },
+  storeTlsCa: {
+    flag: '--store-tls-ca <file>',
+    help: 'authorities in PEM to trust for Redis, instead of the public ones',
+    parser: path,
+  },
+  storeSentinelUser: {
+    flag: '--store-sentinel-user <name>',
+    help: 'user to sign in to the Sentinels as; put their password in THROTTR_STORE_SENTINEL_PASSWORD',
+    parser: text,
+  },
+  storeSentinelPassword: {
+    otherVariable: 'THROTTR_STORE_SENTINEL_PASSWORD',
+    help: "the Sentinels' own password",
+    secret: true,
+    parser: text,
   },
   streams: {
     flag: '--streams <kind>',

@@ -95,6 +95,11 @@ export const token: Parser<string> = {
     typeof value === 'string' && value !== '' && Buffer.byteLength(value) <= 255 ? value : undefined,
 };
 
+export const text: Parser<string> = {
+  expects: 'text that is not empty',
+  parse: (value) => (typeof value === 'string' && value !== '' ? value : undefined),
+};
+
 export const networks: Parser<readonly string[]> = listOf(
   'a list of IP addresses or CIDR ranges, such as 10.0.0.0/8,::1',
   isNetwork,
@@ -110,8 +115,9 @@ const localStore = oneOf('auto', 'native', 'js');
 
 export const store: Parser<string> = {
   expects:
-    'auto, native or js, or a URL such as redis://host:6379/0, rediss://host or ' +
-    'redis+cluster://host:port,host:port, with no query and any % in it written as %25',
+    'auto, native or js, or a URL such as redis://host:6379/0, rediss://host, ' +
+    'redis+cluster://host:port,host:port or redis+sentinel://host:port,host:port/name, ' +
+    'with no query and any % in it written as %25',
   parse: (value) => (typeof value === 'string' && parseRedisUrl(value) ? value : localStore.parse(value)),
 };
 

@@ -3,6 +3,8 @@ import { isIPv6 } from 'node:net';
 export interface Endpoint {
   readonly host: string;
   readonly port: number;
+  /** The name that a cluster announces beside a node's address. */
+  readonly hostname?: string;
 }
 
 export interface RedisUrl {
@@ -10,30 +12,42 @@ export interface RedisUrl {
   readonly cluster: boolean;
   readonly username: string;
   readonly password: string;
-  /** One, unless it is a cluster. */
+  /** One server, some nodes of a cluster, or the Sentinels. */
   readonly endpoints: readonly Endpoint[];
+  /** The name under which the Sentinels know the master. Only a Sentinel URL has one. */
+  readonly masterName?: string;
   readonly database: number;
 }
 
-const URL_FORM = /^redis(s?)(\+cluster)?:\/\/(?:([^:]*)(?::(.*))?@)?([^@/]+)(?:\/(\d{0,9}))?$/is;
+const URL_FORM = /^redis(s?)(?:\+(cluster|sentinel))?:\/\/(?:([^:]*)(?::(.*))?@)?([^@/]+)(\/[^@]*)?$/is;
+const PATH_FORM = /^(?:\/(?<database>\d{0,9}))?$/;
+const SENTINEL_PATH_FORM = /^\/(?<name>[^\s/?#]+)(?:\/(?<database>\d{0,9}))?$/;
 const DEFAULT_PORT = '6379';
+const DEFAULT_SENTINEL_PORT = '26379';
 
 /** Not `URL`, which takes only one host. Gives `undefined` for anything that it would have to guess at. */
 export function parseRedisUrl(text: string): RedisUrl | undefined {
   const match = URL_FORM.exec(text);
   if (match === null) return undefined;
-  const [, tls, cluster = '', user = '', secret = '', hosts, database = ''] = match;
-  const endpoints = hosts.split(',').map(parseEndpoint);
-  const [username, password] = [user, secret].map(decoded);
-  if (username === undefined || password === undefined || !endpoints.every((each) => each !== undefined))
-    return undefined;
-  if (cluster === '' ? endpoints.length > 1 : Number(database) !== 0) return undefined;
+  const [, tls, kind = '', user = '', secret = '', hosts, path = ''] = match;
+  const cluster = kind.toLowerCase() === 'cluster';
+  const sentinel = kind.toLowerCase() === 'sentinel';
+  const parts = (sentinel ? SENTINEL_PATH_FORM : PATH_FORM).exec(path)?.groups;
+  if (parts === undefined) return undefined;
+  const { name = '', database = '' } = parts;
+  const defaultPort = sentinel ? DEFAULT_SENTINEL_PORT : DEFAULT_PORT;
+  const endpoints = hosts.split(',').map((host) => parseEndpoint(host, defaultPort));
+  const [username, password, masterName] = [user, secret, name].map(decoded);
+  if (username === undefined || password === undefined || masterName === undefined) return undefined;
+  if (!endpoints.every((each) => each !== undefined)) return undefined;
+  if (cluster ? Number(database) !== 0 : !sentinel && endpoints.length > 1) return undefined;
   return {
     tls: tls !== '',
-    cluster: cluster !== '',
+    cluster,
     username,
     password,
     endpoints,
+    masterName: sentinel ? masterName : undefined,
     database: Number(database),
   };
 }
@@ -43,8 +57,8 @@ export function withoutPasswords(text: string): string {
   return text.replace(/:\/\/.*@/gs, '://***@').replace(/(:\/\/[^\s?]*\?)[^\s']*/g, '$1***');
 }
 
-function parseEndpoint(text: string): Endpoint | undefined {
-  const [, ipv6 = '', name = '', digits = DEFAULT_PORT] =
+function parseEndpoint(text: string, defaultPort: string): Endpoint | undefined {
+  const [, ipv6 = '', name = '', digits = defaultPort] =
     /^(?:\[(.+)\]|(\w[\w.-]*))(?::(\d{1,5}))?$/.exec(text.trim()) ?? [];
   const port = Number(digits);
   return (name !== '' || isIPv6(ipv6)) && port > 0 && port <= 65_535

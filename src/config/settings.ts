@@ -28,6 +28,16 @@ export interface ServerOptions {
   keyPrefix?: string;
   /** How long a request waits for Redis, in milliseconds or like `'750ms'` (the default). */
   storeTimeout?: Duration;
+  /** The path of a certificate chain in PEM, which the node shows to a Redis that asks for one. */
+  storeTlsCert?: string;
+  /** The path of that certificate's private key in PEM. */
+  storeTlsKey?: string;
+  /** The path of the authorities in PEM to trust for Redis, instead of the public ones. */
+  storeTlsCa?: string;
+  /** The user to sign in to the Sentinels as, if it is not their default one. */
+  storeSentinelUser?: string;
+  /** The Sentinels' own password. The one in `store` is for the master alone. */
+  storeSentinelPassword?: string;
   /** The socket layer. `auto`, the default, is `native` wherever the addon loads. */
   streams?: 'auto' | 'native' | 'node';
   /** Threads in all, from 1 (the default) to 64. Those beyond the first do socket I/O, and need native streams. */
@@ -91,7 +101,18 @@ type Amount =
 type OptionalAmount =
   'memcrabPort' | 'flinPort' | 'httpPort' | 'maxMemory' | 'maxBuffered' | 'idleTimeout' | 'storeTimeout';
 type OptionalText =
-  'socket' | 'snapshot' | 'authToken' | 'authTokenFile' | 'tlsCert' | 'tlsKey' | 'keyPrefix';
+  | 'socket'
+  | 'snapshot'
+  | 'authToken'
+  | 'authTokenFile'
+  | 'tlsCert'
+  | 'tlsKey'
+  | 'keyPrefix'
+  | 'storeTlsCert'
+  | 'storeTlsKey'
+  | 'storeTlsCa'
+  | 'storeSentinelUser'
+  | 'storeSentinelPassword';
 
 /** `ServerOptions` once checked, with defaults filled in, sizes in bytes and times in milliseconds. */
 export interface Settings

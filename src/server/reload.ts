@@ -2,7 +2,9 @@ import { type Access, reloadAccess } from '../access/access.js';
 import { messageOf } from '../base/errors.js';
 import type { Logger } from '../base/log.js';
 import type { Settings } from '../config/options.js';
+import type { Certificates } from '../store/redis/tls-options.js';
 import type { Listener } from '../streams/streams.js';
+import { reloadStoreCertificates } from './shared-store.js';
 
 /** Makes `Server.reload`. Calls take turns, so the files that were read last are the ones in force. */
 export function reloader(
@@ -10,10 +12,13 @@ export function reloader(
   access: Access,
   listeners: readonly Listener[],
   log: Logger,
+  storeCertificates: Certificates | undefined,
 ): () => Promise<void> {
   const reload = async (): Promise<void> => {
     try {
+      const renewed = await reloadStoreCertificates(settings);
       const credentials = await reloadAccess(settings, access);
+      if (storeCertificates) Object.assign(storeCertificates, renewed);
       if (credentials) for (const listener of listeners) listener.renew?.(credentials);
       log.info({}, 'Reloaded');
     } catch (error) {

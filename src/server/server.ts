@@ -90,12 +90,10 @@ async function start(
   const memory = planMemory(settings, sharedUrl === undefined, engines.sockets);
   let started = false;
 
-  const { store, snapshots, maxMemory }: Records = sharedUrl
-    ? {
-        store: await openRedis(
-          redisOptions(sharedUrl, settings, VALUE_SIZES[settings.valueSize], throttled(log)),
-        ),
-      }
+  const redis =
+    sharedUrl && (await redisOptions(sharedUrl, settings, VALUE_SIZES[settings.valueSize], throttled(log)));
+  const { store, snapshots, maxMemory }: Records = redis
+    ? { store: await openRedis(redis) }
     : await openLocalRecords(settings, engines, memory.maxMemory as number, clock, log);
   endings.push(() => store.close());
   // The streams outlast the last snapshot, so that probes are told of the shutdown for as long as it takes.
@@ -172,7 +170,10 @@ async function start(
   }
   reportConnectionBound(settings, bounds, log);
   warnIfOpen(host, access, log);
-  return { ...facts, reload: reloader(settings, access, [...turns.protocols.keys()], log) };
+  return {
+    ...facts,
+    reload: reloader(settings, access, [...turns.protocols.keys()], log, redis?.certificates),
+  };
 }
 
 function startUpLine(address: string, { socket, threads, tlsCert }: Settings, engines: Engines): string {

@@ -20,6 +20,18 @@ it.each([
   ],
   ['redis://:a/b@c:d@cache/', { username: '', password: 'a/b@c:d' }],
   ['rediss+cluster://a:1, b', { tls: true, cluster: true, endpoints: [{ port: 1 }, { host: 'b' }] }],
+  [
+    'rediss+sentinel://:p%2F@a,b:2/main/4',
+    {
+      tls: true,
+      cluster: false,
+      password: 'p/',
+      masterName: 'main',
+      database: 4,
+      endpoints: [{ port: 26379 }, { port: 2 }],
+    },
+  ],
+  ['redis+sentinel://a/7', { masterName: '7', database: 0 }],
 ])('reads %s', (url, parts) => expect(parseRedisUrl(url)).toMatchObject(parts));
 
 it.each([
@@ -35,6 +47,9 @@ it.each([
     'redis+cluster://:hunter2@a/1',
     'redis://:hunter2@a:0',
     'http://:hunter2@a',
+    'redis+sentinel://:hunter2@a',
+    'redis+sentinel://:hunter2@a/main/x',
+    'redis+sentinel://a/main?password=hunter2',
   ],
 ])('refuses %s without repeating it', async (store) => {
   const message = await failure({ store });
@@ -49,6 +64,14 @@ it.each([
   [{ store: 'redis://127.0.0.1:1', keyPrefix: '{a}' }, 'without braces'],
   [{ keyPrefix: 'a' }, '--key-prefix applies only'],
   [{ storeTimeout: '1s' }, '--store-timeout applies only'],
+  [{ storeTlsCa: 'a' }, '--store-tls-ca applies only to a store in Redis'],
+  [{ store: 'redis://127.0.0.1:1', storeTlsCert: 'a' }, '--store-tls-cert applies only over TLS'],
+  [{ store: 'rediss://127.0.0.1:1', storeTlsCert: 'a' }, 'add --store-tls-key'],
+  [{ store: 'rediss://127.0.0.1:1', storeTlsCa: 'missing' }, 'Cannot read --store-tls-ca'],
+  [
+    { store: 'redis://127.0.0.1:1', storeSentinelPassword: 'a' },
+    'SENTINEL_PASSWORD applies only to Sentinel',
+  ],
   [{ host: 'redis://:hunter2@a' }, "'redis://***@a'"],
 ])('refuses %j', async (options, text) => expect(await failure(options)).toContain(text));
 

@@ -1,4 +1,3 @@
-import { isIP } from 'node:net';
 import { Redis } from 'ioredis';
 import { formatAddress } from '../../base/address.js';
 import { messageOf, nameOf } from '../../base/errors.js';
@@ -6,6 +5,7 @@ import type { Logger } from '../../base/log.js';
 import type { Endpoint, RedisUrl } from '../../config/redis-url.js';
 import { StoreUnavailable } from '../store.js';
 import { setAlarm } from './alarm.js';
+import { type Certificates, tlsOptions } from './tls-options.js';
 
 export type Argument = Buffer | string;
 
@@ -15,6 +15,14 @@ export interface Dial {
   readonly timeoutMs: number;
   /** The logger is throttled, so an outage cannot flood it. */
   readonly log: Logger;
+  /** A reload changes these in place, and each new connection reads them. */
+  readonly certificates?: Certificates;
+  readonly sentinelLogin?: Pick<RedisUrl, 'username' | 'password'>;
+  /**
+   * Gives the link that a new connection to this address is to follow. A name can move to another server, which a
+   * subscriber has no way to notice, so a follower connects where its leader is and goes down with it.
+   */
+  readonly leaderOf?: (address: string) => Link | undefined;
 }
 
 /** What a link is for. */
@@ -48,7 +56,7 @@ const MIN_CONNECT_MS = 2000;
 
 /** The connection to one server. While it is down, calls fail at once. A late reply takes it down. */
 export class Link {
-  readonly endpoint: Endpoint;
+  endpoint: Endpoint;
   readonly address: string;
   ready = false;
   /** Goes up whenever the server may have forgotten this link's subscriptions. */
@@ -57,6 +65,7 @@ export class Link {
   unavailable: StoreUnavailable;
   readonly #dial: Dial;
   readonly #duty: Duty;
+  readonly #followers = new Set<Link>();
   #redis: Redis | undefined;
   #checking: Promise<void> | undefined;
   /** The last of the commands that wait to leave in one write. */
@@ -114,11 +123,19 @@ export class Link {
   }
 
   async #check(): Promise<void> {
-    if (this.#closed) return;
     const known = this.#redis;
-    const redis = known ?? this.#create();
+    const leader = known ? undefined : this.#dial.leaderOf?.(this.address);
+    if (leader && !leader.ready) await leader.#checking;
+    if (this.#closed) return;
+    if (leader && !leader.ready) {
+      this.unavailable = leader.unavailable;
+      return;
+    }
+    if (leader) leader.#followers.add(this);
+    const redis = known ?? this.#create(leader && leader.#redis?.stream.remoteAddress);
     try {
       if (known === undefined) await this.#connect(redis);
+      if (leader) await this.#refuseReplica();
       await this.#duty.probe(this);
     } catch (error) {
       return this.#drop(redis, this.#wordsOf(error));
@@ -128,14 +145,13 @@ export class Link {
     if (this.epoch++ > 0) this.#dial.log.info({ address: this.address }, 'Connected to Redis again');
   }
 
-  #create(): Redis {
-    const { url, timeoutMs } = this.#dial;
-    // A cluster names its nodes by address, while their certificate has the name that was given.
-    const servername = [this.endpoint, ...url.endpoints].find(({ host }) => !isIP(host))?.host;
+  #create(host: string = this.endpoint.host): Redis {
+    const { url, timeoutMs, certificates } = this.#dial;
     const redis = new Redis({
       ...PLAIN,
-      ...this.endpoint,
-      tls: url.tls ? { servername } : undefined,
+      host,
+      port: this.endpoint.port,
+      tls: url.tls ? tlsOptions(this.endpoint, url.endpoints, certificates) : undefined,
       connectTimeout: Math.max(timeoutMs, MIN_CONNECT_MS),
     });
     redis.on('error', (error) => this.#drop(redis, this.#wordsOf(error)));
@@ -156,6 +172,16 @@ export class Link {
     await redis.connect();
     if (username || password) await this.call('auth', ...(username ? [username] : []), password);
     if (database !== 0) await this.call('select', String(database));
+  }
+
+  /** A proxy can still send a follower elsewhere. HELLO gives the role under any ACL, unlike ROLE and INFO. */
+  async #refuseReplica(): Promise<void> {
+    const reply = await this.call('hello', '2').catch((error: unknown) => {
+      if (error instanceof Refused) return [];
+      throw error;
+    });
+    const fields = (reply as unknown[]).map(String);
+    if (fields[fields.indexOf('role') + 1] === 'replica') throw new Error('READONLY It is a replica');
   }
 
   /** Replies come in order, so the last one of a write answers for all of it. */
@@ -182,6 +208,8 @@ export class Link {
     this.unavailable = new StoreUnavailable(`${this.address}: ${cause}`);
     redis.disconnect();
     redis.stream?.destroy();
+    for (const follower of this.#followers) follower.#drop(follower.#redis, cause);
+    this.#followers.clear();
   }
 
   /** A server that does not know AUTH repeats its arguments. */

@@ -18,6 +18,8 @@ export class Links {
   to(endpoint: Endpoint): Link {
     const address = formatAddress(endpoint.host, endpoint.port);
     const link = this.#byAddress.get(address) ?? new Link(endpoint, this.#dial, this.#duty);
+    // A redirect gives only an address, so the name can come later.
+    if (endpoint.hostname) link.endpoint = endpoint;
     if (this.#closed) link.close();
     else this.#byAddress.set(address, link);
     return link;

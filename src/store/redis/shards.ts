@@ -3,6 +3,7 @@ import type { Endpoint } from '../../config/redis-url.js';
 import type { Dial, Link } from './link.js';
 import { Links } from './links.js';
 import { probe } from './probe.js';
+import { Sentinels } from './sentinels.js';
 import { SLOTS, slotOf } from './slots.js';
 import { askTopology, discoverTopology, type SlotRange } from './topology.js';
 
@@ -16,9 +17,11 @@ export class Shards {
   version = 0;
   /** Called after each round of checks has been started. */
   onCheck: () => void = () => {};
+  /** Outside a cluster, the links that are made with this dial follow the master's. */
   readonly dial: Dial;
   readonly links: Links;
   readonly #owners = new Array<Link | undefined>(SLOTS).fill(undefined);
+  readonly #sentinels: Sentinels | undefined;
   /** The endpoints that the URL gave, and those that the cluster has named. */
   #known: readonly Endpoint[];
   #clusterUp = true;
@@ -28,7 +31,11 @@ export class Shards {
   #timer: NodeJS.Timeout | undefined;
 
   constructor(dial: Dial, keyPrefix: string) {
-    this.dial = dial;
+    const { cluster, masterName } = dial.url;
+    const leaderOf = (address: string): Link | undefined =>
+      this.masters.find((link) => link.address === address);
+    this.dial = cluster ? dial : { ...dial, leaderOf };
+    this.#sentinels = masterName === undefined ? undefined : new Sentinels(dial, masterName);
     this.links = new Links(dial, {
       probe: (link): Promise<void> =>
         probe(link, keyPrefix).catch((error: unknown) => {
@@ -50,7 +57,7 @@ export class Shards {
     await this.#adopt(
       cluster
         ? await discoverTopology(endpoints, this.dial)
-        : [{ first: 0, last: 0, master: endpoints[0], replicas: [] }],
+        : oneShard((await this.#sentinels?.open()) ?? endpoints[0]),
     );
     if (!this.masters.some((link) => link.ready)) throw this.masters[0].unavailable;
     this.#timer = setInterval(() => this.#check(), CHECK_EVERY_MS).unref();
@@ -78,6 +85,7 @@ export class Shards {
 
   close(): void {
     clearInterval(this.#timer);
+    this.#sentinels?.close();
     this.links.close();
   }
 
@@ -85,6 +93,20 @@ export class Shards {
     for (const link of this.masters) void link.check();
     const due = ++this.#checks % CHECKS_PER_REFRESH === 0 || this.#suspect || !this.reachable;
     if (this.dial.url.cluster && due && !this.#refreshing) void this.#refresh();
+    this.#sentinels?.ask(() => void this.#followSentinels());
+    this.onCheck();
+  }
+
+  async #followSentinels(): Promise<void> {
+    if (this.#refreshing) return;
+    const [before] = this.masters;
+    const master = this.#sentinels?.master(before.ready) ?? before.endpoint;
+    this.#refreshing = true;
+    await this.#adopt(oneShard(master));
+    this.#refreshing = false;
+    const [{ address }] = this.masters;
+    if (address === before.address) return;
+    this.dial.log.warn({ address, before: before.address }, 'The Sentinels have named a new master');
     this.onCheck();
   }
 
@@ -127,4 +149,8 @@ export class Shards {
     ];
     this.#known = [...new Map(named.map((each) => [`${each.host} ${each.port}`, each])).values()];
   }
+}
+
+function oneShard(master: Endpoint): SlotRange[] {
+  return [{ first: 0, last: 0, master, replicas: [] }];
 }

@@ -62,16 +62,20 @@ async function isClusterNode(link: Link, info: unknown): Promise<boolean> {
 }
 
 const REMEDIES: readonly (readonly [RegExp, string])[] = [
+  [/No such master/, "check the master's name in --store"],
+  [/Sentinel .*(WRONGPASS|AUTH\b)/, 'check THROTTR_STORE_SENTINEL_PASSWORD and --store-sentinel-user'],
+  [/unknown command .sentinel/, 'give --store the addresses of the Sentinels'],
+  [
+    /alert (certificate|bad cert|unknown ca|handshake)/,
+    'give --store-tls-cert a certificate that Redis trusts',
+  ],
   [/NOPERM/, "widen the user's ACL to the one in docs/scaling.md"],
   [/WRONGPASS|auth\b/i, 'check the user and password in --store'],
   [/unknown command/, 'use Redis 7 or later, or Valkey'],
   [/cluster support disabled/, 'start --store with redis://'],
   [/node of a cluster|MOVED|CROSSSLOT/, 'start --store with redis+cluster://'],
   [/READONLY|readonly/, 'give --store the master'],
-  [
-    /certificate/,
-    "name the host as its certificate does, and a private authority's file in NODE_EXTRA_CA_CERTS",
-  ],
+  [/certificate/, "name the host as its certificate does, and a private authority's file in --store-tls-ca"],
 ];
 
 function remedyFor(cause: string): string {

@@ -9,7 +9,7 @@ export interface SlotRange {
   readonly replicas: readonly Endpoint[];
 }
 
-type Node = [host: Buffer | null, port: number];
+type Node = [host: Buffer | null, port: number, id?: Buffer, metadata?: Buffer[]];
 
 /** Asks a node who has which slots. Rejects if that node says that the cluster is down. */
 export async function askTopology(link: Link): Promise<SlotRange[]> {
@@ -17,7 +17,10 @@ export async function askTopology(link: Link): Promise<SlotRange[]> {
   if (!String(state).includes('cluster_state:ok'))
     throw new StoreUnavailable(`${link.address}: the cluster is down`);
   const ranges = (slots as [number, number, ...Node[]][]).map(([first, last, ...nodes]) => {
-    const [master, ...replicas] = nodes.map(([host, port]) => endpointOf(String(host ?? ''), port, link));
+    const [master, ...replicas] = nodes.map(([host, port, , metadata = []]) => ({
+      ...endpointOf(String(host ?? ''), port, link),
+      hostname: fieldOf(metadata, 'hostname'),
+    }));
     return { first, last, master, replicas };
   });
   return ranges.sort((a, b) => a.first - b.first);
@@ -43,6 +46,12 @@ export function parseRedirect(message: string, from: Link): { moved: boolean; to
   return match
     ? { moved: match[1] === 'MOVED', to: endpointOf(match[2], Number(match[3]), from) }
     : undefined;
+}
+
+/** Reads a reply in which names and values take turns. */
+export function fieldOf(reply: readonly unknown[], name: string): string | undefined {
+  const at = reply.findIndex((each, i) => i % 2 === 0 && String(each) === name);
+  return at < 0 ? undefined : String(reply[at + 1]);
 }
 
 /** A node leaves the host out to mean the one by which it was reached. */
