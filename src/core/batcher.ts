@@ -1,5 +1,5 @@
 import type { Instant } from '../base/clock.js';
-import { Batch, Field } from '../store/batch.js';
+import { Batch, Field, Op } from '../store/batch.js';
 import type { Store } from '../store/store.js';
 import type { Connection } from './connection.js';
 import type { Connections } from './connections.js';
@@ -13,6 +13,9 @@ const OPERATION_WORK = 16;
 const MAX_WORDS_IN_FLIGHT = 4096 * Field.Stride;
 /** Large requests count for more, so that no more than 16 MB of them wait, apart from the last batch. */
 const REQUEST_BYTES_PER_WORD = 256;
+
+/** A shared store answers a whole batch at once, so a client that does not read may ask for only so many values in one. */
+const MAX_REMOTE_READS = 64;
 
 /** A batch, with whose operations are where in it. */
 class PendingBatch {
@@ -72,6 +75,7 @@ export class Batcher {
         this.#connections.abandon(connection, error);
         break;
       }
+      if (this.#store.relay !== undefined && cutAfterReads(connection, batch, start)) more = true;
       if (batch.end > start) {
         if (this.#wordsInFlight >= MAX_WORDS_IN_FLIGHT) return this.#queue(connection, batch, start);
         pending.requestBytes += connection.input.cursor - cursor;
@@ -162,6 +166,17 @@ export class Batcher {
     }
     return released;
   }
+}
+
+/** Puts off what follows a connection's last allowed read from the word `start` on. Returns whether there was any. */
+function cutAfterReads(connection: Connection, batch: Batch, start: number): boolean {
+  for (let at = start, reads = 0; at < batch.end; at += Field.Stride) {
+    if (batch.words[at + Field.Op] !== Op.Get || ++reads <= MAX_REMOTE_READS) continue;
+    putOff(connection, batch, at);
+    batch.end = at;
+    return true;
+  }
+  return false;
 }
 
 function putOff(connection: Connection, batch: Batch, at: number): void {
