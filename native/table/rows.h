@@ -18,6 +18,7 @@ struct [[gnu::packed]] Row {
   uint16_t key_size;
   Kind kind;
   uint8_t unit;
+  uint32_t state_size = 0;
 };
 
 // Writes the rows of one of 2^bits parts and returns their size. If that is more than `out` holds,

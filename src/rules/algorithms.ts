@@ -4,6 +4,8 @@ import { MAX_WINDOW_MS } from './bounds.js';
 export const enum AlgorithmId {
   FixedWindow,
   TokenBucket,
+  SlidingWindow,
+  Concurrency,
 }
 
 export type Algorithm = 'fixed-window' | 'token-bucket';

@@ -32,7 +32,7 @@ export const enum Op {
   /** → ReadsPerMinute, WritesPerMinute, Reads, Writes. */
   Stat,
   /**
-   * Algorithm, Limit, Window, Burst, Cost → Remaining, Reset, Retry, which `Denied` writes too. One rule of
+   * Algorithm, Limit, Window, Burst, Cost → Remaining, Reset, Retry, Delay, which `Denied` writes too. One rule of
    * a group that is decided as a whole. Changing a record that was there counts as a write.
    */
   Limit,
@@ -58,6 +58,19 @@ export const enum Op {
   GetAll,
   /** A group that removes buffers. `Conflict` if a key holds anything else, and `Missing` if none holds anything. */
   DeleteAll,
+  /** LeaseId (of the first). A group that ends that hold on each of its keys. `Missing` if none has it. */
+  Release,
+  /** LeaseId (of the first). A group that lets that hold last for its record's window from now. `Missing` unless all have it. */
+  Renew,
+}
+
+/** The bits of `Field.Algorithm` above the algorithm. Those of a decision's first rule hold for all of its rules. */
+export const enum RuleFlag {
+  AlgorithmMask = 0xff,
+  /** Every rule is charged even if the decision is `Denied`. */
+  Force = 0x100,
+  /** The group is followed by one `None` for each rule, with its Block, MaxDelay, Lease and Calendar. Without it they are 0. */
+  HasTerms = 0x200,
 }
 
 /** Whether an operation of a request has `ValueAt` and `ValueSize` among its arguments. */
@@ -66,7 +79,7 @@ export function bringsValue(op: Op): boolean {
 }
 
 export function inGroup(op: Op): boolean {
-  return op === Op.Limit || (op >= Op.SetAll && op <= Op.DeleteAll);
+  return op === Op.Limit || (op >= Op.SetAll && op <= Op.Renew);
 }
 
 export const MAX_BUFFER_KEY_BYTES = 0xffff;
@@ -149,6 +162,20 @@ export const enum Field {
   Remaining = 8,
   Reset = 10,
   Retry = 12,
+  Delay = 14,
+
+  /** The terms of a rule. Block and MaxDelay are milliseconds, and these and Lease have 64 bits. */
+  Block = 8,
+  MaxDelay = 10,
+  Lease = 12,
+  /** The id of a `Calendar`, or 0. The rule's window is then the time to its next boundary, by this node's clock. */
+  Calendar = 14,
+  /** The 64 bits of the lease that `Release` and `Renew` are about. */
+  LeaseId = 8,
+
+  /** Where the state that `Restore` gives a limiter's record is in `bytes`. */
+  StateAt = 12,
+  StateSize = 13,
 
   /** The size of one operation: a cache line. */
   Stride = 16,

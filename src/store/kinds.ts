@@ -32,6 +32,20 @@ export const KINDS: Readonly<Record<Kind, KindTraits>> = {
     evictable: false,
     ttlEditable: false,
   },
+  [Kind.SlidingWindow]: {
+    name: 'sliding-window',
+    holdsValue: false,
+    holdsQuota: false,
+    evictable: false,
+    ttlEditable: false,
+  },
+  [Kind.Concurrency]: {
+    name: 'concurrency',
+    holdsValue: false,
+    holdsQuota: false,
+    evictable: false,
+    ttlEditable: false,
+  },
 };
 
 /** Looks up a number from a file or from Redis, where a later release may have put a kind that this one lacks. */

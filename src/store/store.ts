@@ -17,6 +17,9 @@ export const enum Kind {
   Buffer = 2,
   /** The state of a token bucket (GCRA), which is listed and totalled as a counter. */
   Bucket = 3,
+  /** These two are lists of amounts with deadlines, and are listed and totalled as counters too. */
+  SlidingWindow = 4,
+  Concurrency = 5,
 }
 
 /** Byte offsets in one row of a scan. Integers are little-endian, 64 bits unless noted. Rows are not padded. */
@@ -35,8 +38,10 @@ export const enum Row {
   /** The kind and the unit take 8 bits each. */
   Kind = 50,
   Unit = 51,
-  /** In a scan with values, a buffer's value follows its key. */
-  Key = 52,
+  /** In a scan with values, the size of a limiter's state, in 32 bits. Otherwise it is 0. */
+  StateSize = 52,
+  /** In a scan with values, a buffer's value or a limiter's state follows the key. */
+  Key = 56,
 }
 
 /** The `Row.Deadline` of a buffer that has none. */

@@ -54,6 +54,7 @@ export class TableScan implements Scan {
     rows.writeUInt16LE(record.keySize, at + Row.KeySize);
     rows[at + Row.Kind] = record.kind;
     rows[at + Row.Unit] = record.unit;
+    rows.writeUInt32LE(0, at + Row.StateSize);
     copyBytes(heap, record.keyAt, record.keySize, rows, at + Row.Key);
     const keyEnd = at + Row.Key + record.keySize;
     if (!this.#withValues) return keyEnd;

@@ -1,8 +1,8 @@
-import { IMPLEMENTATIONS } from '../../algorithms/implementations.js';
+import { LUA_IMPLEMENTATIONS } from '../../algorithms/lua.js';
 import { Op, Unit } from '../../batch.js';
 import { Request } from '../request.js';
 
-const ROWS = Object.entries(IMPLEMENTATIONS).map(
+const ROWS = Object.entries(LUA_IMPLEMENTATIONS).map(
   ([id, { kind, lua }]) => `[${id}] = { kind = ${kind}, weigh = ${lua} }`,
 );
 

@@ -1,9 +1,9 @@
-import { IMPLEMENTATIONS } from '../../algorithms/implementations.js';
+import { LUA_IMPLEMENTATIONS } from '../../algorithms/lua.js';
 import { Unit } from '../../batch.js';
 import { FORMAT, Head } from '../head.js';
 
 /** Only the function of the algorithm that is asked for is made, since a script makes its functions anew in each call. */
-const WEIGHINGS = Object.entries(IMPLEMENTATIONS)
+const WEIGHINGS = Object.entries(LUA_IMPLEMENTATIONS)
   .map(([id, { kind, quickLua }]) => `if algorithm == ${id} then return ${kind}, ${quickLua} end`)
   .join('\n');
 
