@@ -12,6 +12,11 @@ export function getUint64(words: Int32Array, at: number): number {
   return (words[at + 1] >>> 0) * 2 ** 32 + (words[at] >>> 0);
 }
 
+/** The result is rounded beyond 2^53 either way. */
+export function getInt64(words: Int32Array, at: number): number {
+  return words[at + 1] * 2 ** 32 + (words[at] >>> 0);
+}
+
 export function getBigUint64(words: Int32Array, at: number): bigint {
   return (BigInt(words[at + 1] >>> 0) << 32n) | BigInt(words[at] >>> 0);
 }
