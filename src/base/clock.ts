@@ -34,6 +34,7 @@ export class Clock implements Instant {
   readonly #source: TimeSource;
   readonly #originMs: number;
   #wallOriginMs: number;
+  #followed = false;
 
   constructor(source: TimeSource = systemTime) {
     this.#source = source;
@@ -44,6 +45,7 @@ export class Clock implements Instant {
   tick(): this {
     const elapsedMs = this.#source.monotonicMs() - this.#originMs;
     const seconds = Math.floor(elapsedMs / 1000);
+    this.#followed = false;
     this.seconds = seconds | 0;
     this.nanos = Math.min(Math.round((elapsedMs - seconds * 1000) * 1e6), 999_999_999) | 0;
     return this;
@@ -54,15 +56,26 @@ export class Clock implements Instant {
     return this.seconds * 1000 + this.nanos / 1e6;
   }
 
+  /** Unix milliseconds at the last tick. The wall clock is read at most once for each tick. */
+  get unixMs(): number {
+    if (!this.#followed) this.#followWall();
+    return Math.round(this.#wallOriginMs) + this.ms;
+  }
+
   /** What to add to nanoseconds since the start to get Unix nanoseconds, by today's wall clock. */
   unixOffset(): bigint {
-    const origin = this.#source.wallMs() - (this.#source.monotonicMs() - this.#originMs);
-    if (Math.abs(origin - this.#wallOriginMs) > WALL_TOLERANCE_MS) this.#wallOriginMs = origin;
+    this.#followWall();
     return BigInt(Math.round(this.#wallOriginMs)) * 1_000_000n;
   }
 
   /** Unix nanoseconds at the last tick. */
   unixNanos(): bigint {
     return this.unixOffset() + nanosOf(this);
+  }
+
+  #followWall(): void {
+    const origin = this.#source.wallMs() - (this.#source.monotonicMs() - this.#originMs);
+    if (Math.abs(origin - this.#wallOriginMs) > WALL_TOLERANCE_MS) this.#wallOriginMs = origin;
+    this.#followed = true;
   }
 }

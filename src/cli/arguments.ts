@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import { parseDuration } from '../base/duration.js';
+import { durationHint, parseDuration } from '../base/duration.js';
 import { ThrottrError } from '../base/errors.js';
 import { unescapeBytes } from '../base/escape.js';
 
@@ -31,7 +31,9 @@ export const quota: Reader<bigint> = (text, name) => {
 export const duration: Reader<number> = (text, name) => {
   const ms = parseDuration(text);
   if (ms !== undefined && ms >= 1 && Number.isInteger(ms)) return ms;
-  throw misuse(`${name} must be a duration from 1ms up, such as 250ms, 30s, 5m, 1h or 7d, not '${text}'.`);
+  throw misuse(
+    `${name} must be a duration from 1ms up, such as 250ms, 30s, 5m, 1h or 7d, not '${text}'.${durationHint(text)}`,
+  );
 };
 
 export function flag<T>(usage: string, help: string, read: Reader<T>): Option {

@@ -5,7 +5,7 @@ import { ThrottrError } from '../base/errors.js';
 import { VERSION } from '../base/version.js';
 import { channels, publish, subscribe } from './commands/channels.js';
 import { list, stat, stats } from './commands/keys.js';
-import { limit } from './commands/limit.js';
+import { limit, release, renew } from './commands/limit.js';
 import { get, insert, purge, query, set } from './commands/records.js';
 import { connections, info } from './commands/server.js';
 import { update } from './commands/update.js';
@@ -72,7 +72,7 @@ const program = new Command('throttr-native')
 
 addServeCommand(program);
 addSubcommands(program, {
-  'Rate limits and counters:': [limit, insert, query, update, purge],
+  'Rate limits and counters:': [limit, release, renew, insert, query, update, purge],
   'Values:': [set, get],
   'Pub/sub:': [publish, subscribe, channels],
   'Looking inside:': [list, stat, stats, info, connections],

@@ -1,11 +1,22 @@
-import { checkRuleFor, checkRules, type LimitOptions, type Rule } from '../rules/rule.js';
-import { Decision, jointDecision } from './decision.js';
+import { Type } from '../protocol/throttr/commands.js';
+import { checkLease, parseLease } from '../rules/lease.js';
+import {
+  checkRuleFor,
+  checkRules,
+  type CalendarLimitOptions,
+  type CalendarRule,
+  type DecisionOptions,
+  type LimitOptions,
+  type Rule,
+} from '../rules/rule.js';
+import { jointDecision, leaseRequest, loneDecision } from './decision.js';
 import { Link } from './link.js';
 import type { Request } from './request.js';
 import * as requests from './requests.js';
 import type { Settings } from './settings.js';
 import { Subscriptions } from './subscriptions.js';
 import type * as Api from './types.js';
+import { withLease } from './with-lease.js';
 
 export class ThrottrClient implements Api.Client {
   readonly #link: Link;
@@ -15,14 +26,33 @@ export class ThrottrClient implements Api.Client {
     this.#link = new Link(settings, this.#subscriptions);
   }
 
-  limit(key: Api.Bytes, options: LimitOptions): Promise<Api.LimitResult> {
+  limit(
+    key: Api.Bytes,
+    options: (LimitOptions | CalendarLimitOptions) & DecisionOptions,
+  ): Promise<Api.LimitResult> {
     return new Promise((resolve, reject) => {
-      this.#link.send({ request: new Decision(checkRuleFor(key, options)), resolve, reject });
+      this.#link.send({ request: loneDecision(checkRuleFor(key, options)), resolve, reject });
     });
   }
 
-  limitAll(rules: readonly Rule[]): Promise<Api.LimitAllResult> {
-    return this.#call(() => jointDecision(checkRules(rules)));
+  limitAll(rules: readonly (Rule | CalendarRule)[], options?: DecisionOptions): Promise<Api.LimitAllResult> {
+    return this.#call(() => jointDecision(checkRules(rules, options)));
+  }
+
+  release(lease: string): Promise<boolean> {
+    return this.#applyToLease(Type.Release, lease);
+  }
+
+  renew(lease: string): Promise<boolean> {
+    return this.#applyToLease(Type.Renew, lease);
+  }
+
+  withLease<T>(
+    key: Api.Bytes,
+    options: Api.LeaseOptions,
+    work: (signal: AbortSignal) => T,
+  ): Promise<Api.LeaseResult<Awaited<T>>> {
+    return withLease(this, key, options, work);
   }
 
   insert(key: Api.Bytes, quota: number | bigint, ttl: Api.Ttl): Promise<boolean> {
@@ -100,6 +130,11 @@ export class ThrottrClient implements Api.Client {
   async close(): Promise<void> {
     await this.#link.close();
     this.#subscriptions.clear();
+  }
+
+  async #applyToLease(type: Type.Release | Type.Renew, text: unknown): Promise<boolean> {
+    const lease = parseLease(checkLease(text));
+    return lease !== undefined && this.#call(() => leaseRequest(type, lease));
   }
 
   /** The request is made inside the promise, so a bad argument rejects like any other failure. */

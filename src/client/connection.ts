@@ -3,14 +3,14 @@ import { formatDuration } from '../base/duration.js';
 import { messageOf } from '../base/errors.js';
 import { Reply, Type, VALUE_SIZES, type ValueSize } from '../protocol/throttr/commands.js';
 import { dial } from './dial.js';
-import { outcomeUnknown, unavailable, wrongVersion, type Loss } from './failures.js';
+import { outcomeUnknown, tooOld, unavailable, wrongVersion, type Loss } from './failures.js';
 import { Input } from './input.js';
 import { Output } from './output.js';
 import { Queue } from './queue.js';
 import { nextTick } from './real-time.js';
 import { event, type ChannelEvent } from './replies.js';
-import { MORE, stepwise, type Read, type Request } from './request.js';
-import { auth, hello, whoami, type Greeting } from './requests.js';
+import { Failure, MORE, stepwise, type Read, type Request } from './request.js';
+import { auth, hello, upgrade, whoami, type Greeting } from './requests.js';
 import type { Settings } from './settings.js';
 import { Watchdog } from './watchdog.js';
 
@@ -22,6 +22,13 @@ const WRONG_TOKEN: Loss = {
   reason: 'refused the token; give the one that it was started with',
   denied: true,
 };
+
+const enum Upgrade {
+  NotAsked,
+  Asked,
+  Granted,
+  Refused,
+}
 
 export interface Call<T = unknown> {
   readonly request: Request<T>;
@@ -52,12 +59,13 @@ export class Connection {
   readonly #watchdog: Watchdog;
   #input = new Input();
   readonly #output = new Output();
-  /** Calls that wait for `ready`. */
+  /** Calls that wait for `ready`, or for the answer to UPGRADE. */
   readonly #waiting: Call[] = [];
   /** Encoded calls, in the order of their replies. The last `#unsent` are still in `#output`. */
   readonly #calls = new Queue<Call>();
   #unsent = 0;
   #version = VERSION;
+  #upgrade = Upgrade.NotAsked;
   #greeting = false;
   #inReply = false;
   #readEvent: Read<ChannelEvent> | undefined;
@@ -75,14 +83,20 @@ export class Connection {
   }
 
   get pending(): number {
-    return this.ready ? this.#calls.length : this.#waiting.length;
+    const own = this.#upgrade === Upgrade.Asked ? 1 : 0;
+    return this.#waiting.length + (this.ready ? this.#calls.length - own : 0);
   }
 
   send(call: Call): void {
-    if (!this.ready) {
+    const { upgrade: use, anyVersion, size } = call.request;
+    if (use !== undefined && this.ready && this.#upgrade === Upgrade.NotAsked) this.#askForUpgrade();
+    // A server that lacks a request would hang up on it, and on all the calls behind it.
+    if (!this.ready || this.#waiting.length > 0 || (use === 'needed' && this.#upgrade === Upgrade.Asked)) {
       this.#waiting.push(call);
-      this.pendingBytes += call.request.size;
-    } else if (this.#version === VERSION || call.request.anyVersion) {
+      this.pendingBytes += size;
+    } else if (use === 'needed' && this.#upgrade === Upgrade.Refused) {
+      call.reject(tooOld(this.#settings));
+    } else if (this.#version === VERSION || anyVersion) {
       this.#encode(call);
     } else {
       call.reject(wrongVersion(this.#settings, this.#version));
@@ -143,9 +157,22 @@ export class Connection {
     this.#input.valueSize = this.#output.valueSize = valueSize;
     this.ready = true;
     this.pendingBytes = 0;
+    const waiting = this.#waiting.splice(0);
     this.#owner.onReady();
-    for (const call of this.#waiting.splice(0)) this.send(call);
+    for (const call of waiting) this.send(call);
     this.#restIfIdle();
+  }
+
+  #askForUpgrade(): void {
+    this.#upgrade = Upgrade.Asked;
+    const resolve = (granted: boolean): void => {
+      this.#upgrade = granted ? Upgrade.Granted : Upgrade.Refused;
+      for (const call of this.#waiting.splice(0)) {
+        this.pendingBytes -= call.request.size;
+        this.send(call);
+      }
+    };
+    this.#encode({ request: upgrade(), resolve, reject: () => {} });
   }
 
   #encode(call: Call): void {
@@ -211,7 +238,8 @@ export class Connection {
     if (result === MORE) return false;
     this.#inReply = false;
     this.#finish(call);
-    call.resolve(result);
+    if (result instanceof Failure) call.reject(result.error);
+    else call.resolve(result);
     this.proven = this.ready;
     return true;
   }

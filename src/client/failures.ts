@@ -53,3 +53,10 @@ export function tooManyPending(bound: string): ThrottrError {
 export function closed(): ThrottrError {
   return new ThrottrError('ERR_CLOSED', 'The client is closed; make another with createClient.');
 }
+
+export function tooOld({ where }: Settings): ThrottrError {
+  return new ThrottrError(
+    'ERR_PROTOCOL_VERSION',
+    `The server at ${where} has only fixed windows and token buckets with a limit above 0, and no calendar, block, maxDelay, force or leases; upgrade it.`,
+  );
+}

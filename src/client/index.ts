@@ -4,7 +4,14 @@ import type { Client, ClientOptions } from './types.js';
 
 export type { Duration } from '../base/duration.js';
 export type { Algorithm } from '../rules/algorithms.js';
-export type { LimitOptions, Rule } from '../rules/rule.js';
+export type { CalendarUnit } from '../rules/calendar.js';
+export type {
+  CalendarLimitOptions,
+  CalendarRule,
+  DecisionOptions,
+  LimitOptions,
+  Rule,
+} from '../rules/rule.js';
 export type * from './types.js';
 export { ThrottrError } from '../base/errors.js';
 

@@ -34,6 +34,11 @@ export class Input {
     return this.#bytes[this.#at++];
   }
 
+  /** Gives the next byte, and leaves it to be read. */
+  peek(): number {
+    return this.#bytes[this.#at];
+  }
+
   uint16(): number {
     return this.#view.getUint16(this.#advance(2), true);
   }

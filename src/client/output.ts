@@ -80,6 +80,14 @@ export class Output {
     return this;
   }
 
+  /** Puts the size of what `write` writes before it, in `width` bytes. */
+  sized(width: number, write: () => void): this {
+    const start = (this.#end += width);
+    write();
+    this.#bytes.writeUIntLE(this.#end - start, start - width, width);
+    return this;
+  }
+
   outOfRange(problem: string): ThrottrError {
     return new ThrottrError(
       'ERR_OUT_OF_RANGE',

@@ -4,6 +4,11 @@ import type { Output } from './output.js';
 /** What a read gives when its reply is not all there yet. */
 export const MORE = Symbol('more');
 
+/** What a read gives when its reply says that the call has failed. */
+export class Failure {
+  constructor(readonly error: Error) {}
+}
+
 /** Decodes what follows a status of success. It is called again as bytes arrive, until it gives a result. */
 export type Read<T> = (input: Input) => T | typeof MORE;
 
@@ -13,8 +18,10 @@ export interface Request<T> {
   readonly size: number;
   /** Set if the request and its reply are the same in every version of the protocol. */
   readonly anyVersion?: boolean;
+  /** Whether it comes after UPGRADE on its connection, and whether it needs a server that has answered that. */
+  readonly upgrade?: 'wanted' | 'needed';
   write(out: Output): void;
-  read(input: Input): T | typeof MORE;
+  read(input: Input): T | Failure | typeof MORE;
   /** The result for a status of failure. It may throw instead. */
   refused(): T;
 }

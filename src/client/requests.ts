@@ -1,6 +1,6 @@
 import { ThrottrError } from '../base/errors.js';
-import { ID_SIZE, Type } from '../protocol/throttr/commands.js';
-import { checkFields, checkKey, invalid, isUint8Array } from '../rules/rule.js';
+import { ID_SIZE, Type, UPGRADE } from '../protocol/throttr/commands.js';
+import { checkFields, checkKey, invalid, isUint8Array } from '../rules/checks.js';
 import type { Output } from './output.js';
 import * as replies from './replies.js';
 import { fixed, stepwise, type Read, type Request } from './request.js';
@@ -101,6 +101,16 @@ export function hello(): Request<Greeting> {
       needsAuth: input.byte() !== 0,
     })),
   );
+}
+
+/** Gives whether the server has DECIDE. */
+export function upgrade(): Request<boolean> {
+  return {
+    size: UPGRADE.length,
+    write: (out) => out.bytes(UPGRADE),
+    read: fixed(1, (input) => input.byte() > 0),
+    refused: no,
+  };
 }
 
 export function auth(token: string): Request<boolean> {

@@ -3,7 +3,7 @@ import { createSecureContext, type SecureContext } from 'node:tls';
 import { parseDuration } from '../base/duration.js';
 import { printable } from '../base/printable.js';
 import { VALUE_SIZES, type ValueSize } from '../protocol/throttr/commands.js';
-import { checkFields, invalid, isUint8Array } from '../rules/rule.js';
+import { checkFields, invalid, isUint8Array } from '../rules/checks.js';
 
 export type Address = { readonly host: string; readonly port: number } | { readonly path: string };
 

@@ -1,5 +1,5 @@
 import { isError, messageOf } from '../base/errors.js';
-import { checkKey, invalid } from '../rules/rule.js';
+import { checkKey, invalid } from '../rules/checks.js';
 import { closed } from './failures.js';
 import type { Audience, Link } from './link.js';
 import { clearInterval, setInterval } from './real-time.js';

@@ -1,5 +1,5 @@
 import { formatDuration, parseDuration } from '../base/duration.js';
-import { checkFields, invalid } from '../rules/rule.js';
+import { checkFields, invalid } from '../rules/checks.js';
 import type { Input } from './input.js';
 import type { Output } from './output.js';
 import type { TimeLeft, TtlUnit } from './types.js';

@@ -1,6 +1,12 @@
 import type { Duration } from '../base/duration.js';
 import type { LimitAllResult, LimitResult, RuleResult } from '../rules/result.js';
-import type { LimitOptions, Rule } from '../rules/rule.js';
+import type {
+  CalendarLimitOptions,
+  CalendarRule,
+  DecisionOptions,
+  LimitOptions,
+  Rule,
+} from '../rules/rule.js';
 
 export type { LimitAllResult, LimitResult, RuleResult };
 
@@ -29,6 +35,14 @@ export interface ClientOptions {
   /** How many calls may wait for replies at once. The default is 100,000. */
   maxPending?: number;
 }
+
+export type LeaseOptions = Pick<LimitOptions, 'limit' | 'window' | 'cost' | 'block'> & {
+  algorithm?: 'concurrency';
+};
+
+/** `value` is what the work gave, if it was allowed to run. */
+export type LeaseResult<T> = RuleResult &
+  ({ allowed: true; value: T } | { allowed: false; value?: undefined });
 
 export type Update = {
   /** The default change is `'patch'`, which replaces. */
@@ -164,9 +178,22 @@ export type Listener = (payload: Buffer, channel: Buffer) => unknown;
 /** A refusal by the server is `false` or `null`. Any other failure rejects with a `ThrottrError`. */
 export interface Client {
   /** Decides one request and charges it if it is allowed, in one atomic step. */
-  limit(key: Bytes, options: LimitOptions): Promise<LimitResult>;
+  limit(key: Bytes, options: (LimitOptions | CalendarLimitOptions) & DecisionOptions): Promise<LimitResult>;
   /** Decides 1 to 16 rules together. If one denies, none is charged. */
-  limitAll(rules: readonly Rule[]): Promise<LimitAllResult>;
+  limitAll(rules: readonly (Rule | CalendarRule)[], options?: DecisionOptions): Promise<LimitAllResult>;
+  /** Frees the places that a lease holds; false if it holds none any more. */
+  release(lease: string): Promise<boolean>;
+  /** Lets a lease last for its window from now; false if it has lapsed or was released. */
+  renew(lease: string): Promise<boolean>;
+  /**
+   * Runs `work` if a concurrency rule has a place for it, renews the lease meanwhile, and always releases it.
+   * The signal aborts if the lease is lost.
+   */
+  withLease<T>(
+    key: Bytes,
+    options: LeaseOptions,
+    work: (signal: AbortSignal) => T,
+  ): Promise<LeaseResult<Awaited<T>>>;
 
   /** Creates a counter; false if the key is in use. */
   insert(key: Bytes, quota: number | bigint, ttl: Ttl): Promise<boolean>;

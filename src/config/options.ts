@@ -11,7 +11,9 @@ export function parseOption(name: OptionName, value: unknown, spelling: string):
   const { parser, secret } = OPTIONS[name];
   const parsed = parser.parse(value);
   if (parsed === undefined)
-    throw invalid(`${spelling} must be ${parser.expects}${secret ? '' : `, not ${quote(value)}`}.`);
+    throw invalid(
+      `${spelling} must be ${parser.expects}${secret ? '' : `, not ${quote(value)}`}.${parser.hint?.(value) ?? ''}`,
+    );
   return parsed;
 }
 

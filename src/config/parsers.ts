@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { parseDuration } from '../base/duration.js';
+import { durationHint, parseDuration } from '../base/duration.js';
 import { parseRedisUrl } from './redis-url.js';
 import { formatSize, parseSize } from './size.js';
 
@@ -7,6 +7,8 @@ import { formatSize, parseSize } from './size.js';
 export interface Parser<T> {
   /** Completes the sentence "--port must be …". */
   readonly expects: string;
+  /** Gives a further sentence about a value that it refuses, after a space. */
+  hint?(value: unknown): string;
   /** Gives `undefined` for a value that it refuses. */
   parse(value: unknown): T | undefined;
 }
@@ -82,6 +84,7 @@ export function duration(min: string, max: string): Parser<number> {
   const [minMs = 0, maxMs = 0] = [min, max].map(parseDuration);
   return {
     expects: `a duration from ${min} to ${max}, with ms, s, m, h or d`,
+    hint: durationHint,
     parse(value): number | undefined {
       const ms = parseDuration(value);
       return ms !== undefined && ms >= minMs && ms <= maxMs ? ms : undefined;

@@ -1,4 +1,5 @@
 import type { Logger } from '../base/log.js';
+import { Outcome, WHY_UNDECIDED } from '../rules/outcome.js';
 import { Status } from '../store/batch.js';
 import type { Meter } from './meter.js';
 import type { ConnectionView } from './protocol.js';
@@ -27,18 +28,18 @@ export const STORE_REFUSALS: Readonly<Record<StoreFailure, { refusal: Refusal; t
       'memory',
       'Refused a record for lack of memory: see --max-memory and --eviction, or maxmemory in Redis',
     ),
-    text: 'the server is out of memory (--max-memory)',
+    text: WHY_UNDECIDED[Outcome.NoRoom],
   },
   [Status.Unavailable]: {
     refusal: new Refusal('store', 'Failed a request that the store did not answer'),
-    text: 'the store did not answer',
+    text: WHY_UNDECIDED[Outcome.Unavailable],
   },
   [Status.CrossSlot]: {
     refusal: new Refusal(
       'slots',
       'Refused a request whose keys are in different hash slots: give them one {tag}',
     ),
-    text: 'the keys are in different hash slots; give them one {tag}',
+    text: WHY_UNDECIDED[Outcome.CrossSlot],
   },
 };
 

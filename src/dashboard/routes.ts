@@ -22,7 +22,7 @@ export interface Summary {
 
 export interface Key {
   key: string;
-  kind: 'counter' | 'bucket' | 'buffer';
+  kind: 'counter' | 'bucket' | 'sliding-window' | 'concurrency' | 'buffer';
   /** The amount is in decimal, since it may take 64 bits. */
   amount: string | null;
   ttlMs: number | null;

@@ -1,36 +1,10 @@
-import { Decision, type Meter } from '../core/meter.js';
+import type { ControlPlane } from '../core/control-plane.js';
+import { Decision } from '../core/meter.js';
 import type { ConnectionView } from '../core/protocol.js';
-import { type Refusals, STORE_REFUSALS } from '../core/refusals.js';
+import type { Refusals } from '../core/refusals.js';
+import { Outcome } from '../rules/outcome.js';
 import { Field, Status } from '../store/batch.js';
-
-/** What came of asking for a decision. With all but the first two, nothing was decided. */
-export const enum Outcome {
-  Allowed,
-  Denied,
-  Conflict,
-  OutOfRange,
-  NoRoom,
-  CrossSlot,
-  /** This alone leaves open whether the rules were charged. */
-  Unavailable,
-}
-
-export type Decided = Outcome.Allowed | Outcome.Denied;
-export type Undecided = Exclude<Outcome, Decided>;
-
-export function isDecided(outcome: Outcome): outcome is Decided {
-  return outcome <= Outcome.Denied;
-}
-
-/** Why nothing was decided, for the doors that have words. */
-export const WHY_UNDECIDED: Readonly<Record<Undecided, string>> = {
-  [Outcome.Conflict]: 'a key holds a value or belongs to the other algorithm',
-  [Outcome.OutOfRange]:
-    'the cost would leave a bucket unfilled for centuries; lower it, or shorten the window',
-  [Outcome.NoRoom]: STORE_REFUSALS[Status.NoRoom].text,
-  [Outcome.CrossSlot]: STORE_REFUSALS[Status.CrossSlot].text,
-  [Outcome.Unavailable]: STORE_REFUSALS[Status.Unavailable].text,
-};
+import { DecisionBuilder } from './builder.js';
 
 const OUTCOMES: Readonly<Record<Status, Outcome>> = {
   [Status.Ok]: Outcome.Allowed,
@@ -46,10 +20,12 @@ const OUTCOMES: Readonly<Record<Status, Outcome>> = {
 
 /** The one place where decisions are counted, and where the lack of one is reported. It allocates nothing. */
 export class Decider {
+  readonly builder: DecisionBuilder;
   readonly #counts: Float64Array;
   readonly #refusals: Refusals;
 
-  constructor({ meter, refusals }: { meter: Meter; refusals: Refusals }) {
+  constructor({ meter, refusals, clock }: ControlPlane) {
+    this.builder = new DecisionBuilder(clock);
     this.#counts = meter.decisions.totals;
     this.#refusals = refusals;
   }
@@ -61,5 +37,12 @@ export class Decider {
     else if (status === Status.Denied) this.#counts[Decision.Denied]++;
     else this.#refusals.reportStatus(status, connection);
     return OUTCOMES[status];
+  }
+
+  /** As `conclude`, for a `Release` or a `Renew`, which is no decision. A lease that holds nothing is `Denied`. */
+  concludeLease(words: Int32Array, at: number, connection?: ConnectionView): Outcome {
+    const status: Status = words[at + Field.Status];
+    this.#refusals.reportStatus(status, connection);
+    return status === Status.Missing || status === Status.OutOfRange ? Outcome.Denied : OUTCOMES[status];
   }
 }

@@ -1,6 +1,7 @@
 import { ALGORITHMS_BY_ID } from '../rules/algorithms.js';
-import { Field } from '../store/batch.js';
-import type { Writer } from '../streams/writer.js';
+import { LEASE_ID_BYTES } from '../rules/lease.js';
+import { Field, RuleFlag } from '../store/batch.js';
+import { Writer } from '../streams/writer.js';
 
 // These read a decision that the store has allowed or denied. `at` is the first word of its first rule.
 
@@ -8,29 +9,46 @@ export function ruleCountOf(words: Int32Array, at: number): number {
   return words[at + Field.Group];
 }
 
-/** Writes each rule's remaining, reset and retry as little-endian numbers of 64 bits. */
-export function writeResults(out: Writer, words: Int32Array, at: number): void {
-  const end = at + ruleCountOf(words, at) * Field.Stride;
-  for (let rule = at; rule < end; rule += Field.Stride)
-    out.wordRange(words, rule + Field.Remaining, rule + Field.Retry + 2);
+/** How many operations a decision and its terms take. */
+export function operationCountOf(words: Int32Array, at: number): number {
+  return ruleCountOf(words, at) << (words[at + Field.Algorithm] & RuleFlag.HasTerms ? 1 : 0);
 }
 
-/** A movable window on a decision that `finishDecision` made. It allocates nothing. Rules are named by index. */
+/** Writes each rule's remaining, reset, retry and perhaps delay, as little-endian numbers of 64 bits. */
+export function writeResults(out: Writer, words: Int32Array, at: number, withDelay: boolean): void {
+  const end = at + ruleCountOf(words, at) * Field.Stride;
+  const last = withDelay ? Field.Delay : Field.Retry;
+  for (let rule = at; rule < end; rule += Field.Stride)
+    out.wordRange(words, rule + Field.Remaining, rule + last + 2);
+}
+
+/** Where the two words of the lease are that a decision asked for, or -1. */
+export function leaseAt(words: Int32Array, at: number): number {
+  const end = at + operationCountOf(words, at) * Field.Stride;
+  for (let terms = at + ruleCountOf(words, at) * Field.Stride; terms < end; terms += Field.Stride)
+    if (words[terms + Field.Lease] !== 0) return terms + Field.Lease;
+  return -1;
+}
+
+/** A movable window on a decision with the copies that `keepRules` made. It allocates nothing. Rules are named by index. */
 export class DecisionView {
   ruleCount = 0;
   #words: Int32Array = new Int32Array(0);
   #at = 0;
+  /** The number of the operation that is the copy of the first rule. */
+  #copies = 0;
 
   moveTo(words: Int32Array, at: number): this {
     this.#words = words;
     this.#at = at;
     this.ruleCount = ruleCountOf(words, at);
+    this.#copies = operationCountOf(words, at);
     return this;
   }
 
   /** The word after the decision and the copies of its rules. */
   get end(): number {
-    return this.#at + 2 * this.ruleCount * Field.Stride;
+    return this.#at + (this.#copies + this.ruleCount) * Field.Stride;
   }
 
   get leastRemaining(): number {
@@ -47,6 +65,19 @@ export class DecisionView {
     return this.#longest(Field.Retry);
   }
 
+  /** It is -1 unless a rule has a `maxDelay`. */
+  get longestDelayMs(): number {
+    for (let terms = this.ruleCount; terms < this.#copies; terms++)
+      if (this.#number(terms, Field.MaxDelay) > 0) return this.#longest(Field.Delay);
+    return -1;
+  }
+
+  /** The id of the lease that it asked for, in new bytes. */
+  leaseId(): Buffer | undefined {
+    const at = leaseAt(this.#words, this.#at);
+    return at < 0 ? undefined : new Writer(LEASE_ID_BYTES).wordRange(this.#words, at, at + 2).bytes;
+  }
+
   remaining(rule: number): number {
     return this.#number(rule, Field.Remaining);
   }
@@ -60,19 +91,19 @@ export class DecisionView {
   }
 
   limit(rule: number): number {
-    return this.#number(this.ruleCount + rule, Field.Limit);
+    return this.#number(this.#copies + rule, Field.Limit);
   }
 
   windowMs(rule: number): number {
-    return this.#number(this.ruleCount + rule, Field.Window);
+    return this.#number(this.#copies + rule, Field.Window);
   }
 
   /** How long a caller should wait: until a denial ends, else for the next unit if none is left, else for the reset. */
   waitMs(rule: number): number {
     const retryMs = this.retryMs(rule);
     if (retryMs > 0 && retryMs !== Infinity) return retryMs;
-    if (this.remaining(rule) > 0) return this.resetMs(rule);
-    const copy = this.ruleCount + rule;
+    if (this.remaining(rule) > 0 || this.limit(rule) === 0) return this.resetMs(rule);
+    const copy = this.#copies + rule;
     const { nextUnitMs } = ALGORITHMS_BY_ID[this.#words[this.#at + copy * Field.Stride + Field.Algorithm]];
     return nextUnitMs(
       this.resetMs(rule),

@@ -1,6 +1,6 @@
 import { formatDuration } from '../base/duration.js';
 import { ThrottrError } from '../base/errors.js';
-import { invalid } from '../rules/rule.js';
+import { invalid } from '../rules/checks.js';
 import { HitCounters, UNAVAILABLE_RETRY_MS, wholeWindowMs, type Counter } from './hit-counters.js';
 import type { StoreOptions } from './options.js';
 

@@ -1,5 +1,5 @@
 import { ThrottrError } from '../base/errors.js';
-import { invalid } from '../rules/rule.js';
+import { invalid } from '../rules/checks.js';
 import { HitCounters, UNAVAILABLE_RETRY_MS, wholeWindowMs } from './hit-counters.js';
 import type { StoreOptions } from './options.js';
 

@@ -1,7 +1,7 @@
+import { codeOf, messageOf, ThrottrError } from '../base/errors.js';
 import { createClient } from '../client/index.js';
 import type { Client } from '../client/types.js';
-import { codeOf, messageOf, ThrottrError } from '../base/errors.js';
-import { invalid } from '../rules/rule.js';
+import { invalid } from '../rules/checks.js';
 import { counterKey } from './keys.js';
 import { checkOptions, type StoreOptions } from './options.js';
 import { UncountedHits } from './uncounted-hits.js';

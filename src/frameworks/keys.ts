@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { MAX_KEY_BYTES } from '../rules/bounds.js';
-import { invalid } from '../rules/rule.js';
+import { invalid } from '../rules/checks.js';
 
 /** A prefix of this size leaves room in the key for a hash. */
 const MAX_PREFIX_BYTES = 128;

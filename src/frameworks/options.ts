@@ -1,5 +1,5 @@
 import type { Client } from '../client/types.js';
-import { checkFields, invalid } from '../rules/rule.js';
+import { checkFields, invalid } from '../rules/checks.js';
 import { checkPrefix } from './keys.js';
 
 export interface StoreOptions {

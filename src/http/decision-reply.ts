@@ -1,6 +1,6 @@
-import { isDecided, Outcome, type Undecided, WHY_UNDECIDED } from '../decide/decider.js';
 import type { DecisionView } from '../decide/results.js';
 import { MAX_RULES } from '../rules/bounds.js';
+import { isDecided, Outcome, type Undecided, WHY_UNDECIDED } from '../rules/outcome.js';
 import { AsciiText } from '../streams/ascii-text.js';
 import type { Writer } from '../streams/writer.js';
 import { failure, json, type Reply, STORE_UNAVAILABLE } from './reply.js';
@@ -36,6 +36,7 @@ const FIRST_RULE = text(',"rules":[{"remaining":');
 const NEXT_RULE = text('},{"remaining":');
 const RESET = text(',"resetMs":');
 const RETRY = text(',"retryMs":');
+const DELAY = text(',"delayMs":');
 const NEVER = text(',"retryMs":null');
 const END_OF_RULES = text('}]');
 const END = text('}\n');
@@ -47,6 +48,7 @@ export function writeDecisionReply(
   decision: DecisionView,
   joint: boolean,
   keepsAlive: boolean,
+  lease?: string,
 ): void {
   if (!isDecided(outcome)) return replies.write(notDecided(outcome, joint), keepsAlive);
   const allowed = outcome === Outcome.Allowed;
@@ -62,6 +64,9 @@ export function writeDecisionReply(
     decision.longestResetMs,
     retryMs,
   );
+  const delayMs = decision.longestDelayMs;
+  if (delayMs >= 0) out.text(DELAY).decimal(delayMs);
+  if (lease !== undefined) out.latin1(`,"lease":"${lease}"`);
   if (joint) {
     for (let rule = 0; rule < decision.ruleCount; rule++) {
       out.text(rule === 0 ? FIRST_RULE : NEXT_RULE);
@@ -94,7 +99,7 @@ function writeResult(out: Writer, remaining: number, resetMs: number, retryMs: n
   else out.text(RETRY).decimal(retryMs);
 }
 
-function notDecided(outcome: Undecided, joint: boolean): Reply {
+export function notDecided(outcome: Undecided, joint: boolean): Reply {
   const why = WHY_UNDECIDED[outcome];
   const error = `Nothing was decided: ${why}.`;
   switch (outcome) {
@@ -103,6 +108,8 @@ function notDecided(outcome: Undecided, joint: boolean): Reply {
     case Outcome.OutOfRange:
       return json(400, { error: `${why[0].toUpperCase()}${why.slice(1)}.`, field: joint ? 'rules' : 'cost' });
     case Outcome.CrossSlot:
+    case Outcome.Invalid:
+    case Outcome.UnknownTimeZone:
       return json(400, { error, field: 'rules' });
     case Outcome.NoRoom:
       return failure(503, error);

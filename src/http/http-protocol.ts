@@ -2,8 +2,9 @@ import type { Access } from '../access/access.js';
 import type { Logger } from '../base/log.js';
 import type { Settings } from '../config/options.js';
 import type { Patience, Protocol, Task } from '../core/protocol.js';
-import type { Decider, Outcome } from '../decide/decider.js';
+import type { Decider } from '../decide/decider.js';
 import { DecisionView } from '../decide/results.js';
+import type { Outcome } from '../rules/outcome.js';
 import { type Batch, Field } from '../store/batch.js';
 import type { Writer } from '../streams/writer.js';
 import { writeDecisionReply } from './decision-reply.js';
@@ -13,7 +14,7 @@ import { Guard } from './guard.js';
 import { Way } from './metrics.js';
 import { failure } from './reply.js';
 import { ReplyWriter } from './reply-writer.js';
-import { type RouteParts, Routes } from './routes.js';
+import { Command, COMMAND_NAMES, type RouteParts, Routes } from './routes.js';
 import { NOT_HTTP, SlowWay } from './slow-way.js';
 import { type HttpConnection, HttpState } from './state.js';
 
@@ -55,19 +56,19 @@ export class HttpProtocol implements Protocol<HttpState> {
     };
     const guard = new Guard(settings, access.token, plane.refusals);
     this.#decider = parts.decider;
-    this.#routes = new Routes({ ...parts, ways: this.#ways }, guard);
+    this.#requests = plane.meter.addProtocol(this.name, COMMAND_NAMES).totals;
+    this.#routes = new Routes({ ...parts, ways: this.#ways }, guard, this.#requests);
     this.#replies = new ReplyWriter(out, plane.clock, idleTimeout);
-    this.#requests = plane.meter.addProtocol(this.name, ['limit']).totals;
     const maxBodyBytes = Math.min(MAX_BODY_BYTES, settings.maxRequestSize);
-    this.#fastWay = new FastWay(new OrdinaryHead(guard, access.token), maxBodyBytes);
+    this.#fastWay = new FastWay(new OrdinaryHead(guard, access.token), parts.decider.builder, maxBodyBytes);
     this.#slowWay = new SlowWay({
       routes: this.#routes,
       replies: this.#replies,
       refusals: plane.refusals,
       log,
       maxBodyBytes,
-      writeDecision: ({ outcome, decision, joint }, keepsAlive): void =>
-        this.#writeDecision(Way.Slow, outcome, decision, joint, keepsAlive),
+      writeDecision: ({ outcome, decision, joint, lease }, keepsAlive): void =>
+        this.#writeDecision(Way.Slow, outcome, decision, joint, keepsAlive, lease),
     });
   }
 
@@ -131,9 +132,10 @@ export class HttpProtocol implements Protocol<HttpState> {
     decision: DecisionView,
     joint: boolean,
     keepsAlive: boolean,
+    lease?: string,
   ): void {
-    this.#requests[0]++;
+    this.#requests[Command.Limit]++;
     this.#ways[way]++;
-    writeDecisionReply(this.#replies, outcome, decision, joint, keepsAlive);
+    writeDecisionReply(this.#replies, outcome, decision, joint, keepsAlive, lease);
   }
 }

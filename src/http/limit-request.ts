@@ -1,9 +1,17 @@
 import { ThrottrError } from '../base/errors.js';
-import { type CheckedRule, checkFields, checkRule, checkRules, invalid, RULE_FIELDS } from '../rules/rule.js';
+import { checkFields, invalid } from '../rules/checks.js';
+import { checkLease } from '../rules/lease.js';
+import {
+  type CheckedRule,
+  checkRules,
+  RULE_FIELDS,
+  type CheckedDecision,
+  checkLoneRule,
+  LONE_RULE_FIELDS,
+} from '../rules/rule.js';
 import { failure, json, type Reply } from './reply.js';
 
-export interface LimitRequest {
-  readonly rules: readonly CheckedRule[];
+export interface LimitRequest extends CheckedDecision {
   /** Whether it came as `{ rules }`, even with one. */
   readonly joint: boolean;
 }
@@ -22,26 +30,40 @@ export function isJsonType(value: string): boolean {
 
 /** The rules in a body, or the reply that says what is wrong with it. */
 export function parseLimitRequest(body: Buffer): LimitRequest | Reply {
+  return parseBody(body, (input) => {
+    withoutNulls(input, ['rules', ...LONE_RULE_FIELDS]);
+    const joint = typeof input === 'object' && input !== null && 'rules' in input;
+    const decision = joint ? checkJoint(input) : checkLoneRule(input);
+    checkKeys(decision.rules, joint);
+    return { ...decision, joint };
+  });
+}
+
+/** The lease in a body, or the reply that says what is wrong with it. */
+export function parseLeaseRequest(body: Buffer): string | Reply {
+  return parseBody(body, (input) => checkLease(checkFields(input, ['lease'], '').lease));
+}
+
+function parseBody<T>(body: Buffer, check: (input: unknown) => T): T | Reply {
   let input: unknown;
   try {
-    input = withoutNulls(JSON.parse(UTF8.decode(body)), ['rules', ...RULE_FIELDS]);
+    input = JSON.parse(UTF8.decode(body));
   } catch {
     return failure(400, 'The body must be JSON in UTF-8.');
   }
   try {
-    const joint = typeof input === 'object' && input !== null && 'rules' in input;
-    const rules = joint ? checkRules(rulesIn(input)) : [checkRule(input)];
-    checkKeys(rules, joint);
-    return { rules, joint };
+    return check(input);
   } catch (error) {
     if (!(error instanceof ThrottrError)) throw error;
     return json(400, { error: error.message, field: fieldIn(error.message) });
   }
 }
 
-function rulesIn(input: unknown): unknown {
-  const { rules } = checkFields(input, ['rules'], '');
-  return Array.isArray(rules) ? rules.map((rule) => withoutNulls(rule, RULE_FIELDS)) : rules;
+function checkJoint(input: unknown): CheckedDecision {
+  const { rules, force } = checkFields(input, ['rules', 'force'], '');
+  return checkRules(Array.isArray(rules) ? rules.map((rule) => withoutNulls(rule, RULE_FIELDS)) : rules, {
+    force,
+  });
 }
 
 /** The encoders of many languages write a field that was not set as null. */

@@ -1,6 +1,7 @@
 import { VERSION } from '../base/version.js';
 import { ALGORITHM_NAMES } from '../rules/algorithms.js';
 import { MAX_KEY_BYTES, MAX_RULES } from '../rules/bounds.js';
+import { CALENDAR_UNITS } from '../rules/calendar.js';
 import { json, type Reply } from './reply.js';
 
 const ref = (name: string): object => ({ $ref: `#/components/schemas/${name}` });
@@ -27,38 +28,61 @@ const RULE_RESULT = {
   ),
 };
 
-const SCHEMAS = {
-  Rule: {
-    type: 'object',
-    description: 'A field that is null counts as absent.',
-    required: ['key', 'limit', 'window'],
-    additionalProperties: false,
-    properties: {
-      key: {
-        type: 'string',
-        maxLength: MAX_KEY_BYTES,
-        description: `Up to ${MAX_KEY_BYTES} bytes of UTF-8.`,
-      },
-      limit: count(1, 'How much may be spent in each window.'),
-      window: {
-        oneOf: [{ type: 'string', examples: ['30s', '1m'] }, count(1, 'Milliseconds.')],
-        description: 'A duration with a unit, or a number of milliseconds.',
-      },
-      algorithm: { type: ['string', 'null'], enum: [...ALGORITHM_NAMES, null], default: ALGORITHM_NAMES[0] },
-      burst: count(1, 'How much a token bucket holds. It is the limit by default.', OPTIONAL_INTEGER),
-      cost: count(
-        Number.MIN_SAFE_INTEGER,
-        'It is 1 by default. 0 only looks, and less gives back.',
-        OPTIONAL_INTEGER,
-      ),
-    },
+function duration(description: string): object {
+  return {
+    oneOf: [
+      { type: 'string', examples: ['30s', '1h30m', '1 minute', 'PT1M'] },
+      count(1, 'Milliseconds.'),
+      { type: 'null' },
+    ],
+    description,
+  };
+}
+
+const FORCE = { type: ['boolean', 'null'], description: 'Charges every rule whether or not the cost fits.' };
+
+const RULE = {
+  type: 'object',
+  description: 'It has either window or calendar. A field that is null counts as absent.',
+  required: ['key', 'limit'],
+  anyOf: [{ required: ['window'] }, { required: ['calendar'] }],
+  additionalProperties: false,
+  properties: {
+    key: { type: 'string', maxLength: MAX_KEY_BYTES, description: `Up to ${MAX_KEY_BYTES} bytes of UTF-8.` },
+    limit: count(0, 'How much may be spent in each window, or held at once.'),
+    window: duration('The window, or for concurrency the time after which a hold lapses.'),
+    calendar: { type: ['string', 'null'], enum: [...CALENDAR_UNITS, null] },
+    timeZone: { type: ['string', 'null'], default: 'UTC', description: 'An IANA name, with calendar.' },
+    algorithm: { type: ['string', 'null'], enum: [...ALGORITHM_NAMES, null], default: ALGORITHM_NAMES[0] },
+    burst: count(1, 'How much a token bucket holds. It is the limit by default.', OPTIONAL_INTEGER),
+    cost: count(
+      Number.MIN_SAFE_INTEGER,
+      'It is 1 by default. 0 only looks, and less gives back.',
+      OPTIONAL_INTEGER,
+    ),
+    block: duration('Once the rule denies a charge, it denies all charges for at least this long.'),
+    maxDelay: duration('A token bucket allows a call whose turn comes within this time.'),
   },
+};
+
+const SCHEMAS = {
+  Rule: RULE,
+  LoneRule: { ...RULE, properties: { ...RULE.properties, force: FORCE } },
   Rules: {
     type: 'object',
     description: 'Rules with different keys, decided together. If one denies, none is charged.',
     required: ['rules'],
     additionalProperties: false,
-    properties: { rules: { type: 'array', minItems: 1, maxItems: MAX_RULES, items: ref('Rule') } },
+    properties: {
+      rules: { type: 'array', minItems: 1, maxItems: MAX_RULES, items: ref('Rule') },
+      force: FORCE,
+    },
+  },
+  Lease: {
+    type: 'object',
+    required: ['lease'],
+    additionalProperties: false,
+    properties: { lease: { type: 'string' } },
   },
   RuleResult: { type: 'object', required: Object.keys(RULE_RESULT), properties: RULE_RESULT },
   Decision: {
@@ -68,6 +92,8 @@ const SCHEMAS = {
     properties: {
       allowed: { type: 'boolean' },
       ...RULE_RESULT,
+      delayMs: count(0, 'How long to wait before going ahead. It is there if a rule has maxDelay.'),
+      lease: { type: 'string', description: 'It is there if a concurrency rule granted a hold.' },
       rules: {
         type: 'array',
         items: ref('RuleResult'),
@@ -90,19 +116,34 @@ const RATE_LIMIT_HEADERS = {
   RateLimit: header('For each rule, what remains (r) and the seconds to wait for more (t).', 'string', true),
 };
 
-function errors(meanings: Record<number, string>): object {
-  return Object.fromEntries(
-    Object.entries(meanings).map(([status, description]) => [
-      status,
-      { description, content: content(ref('Error')) },
-    ]),
-  );
+const ERRORS = Object.fromEntries(
+  Object.entries({
+    400: 'The request is malformed, or a field is wrong.',
+    401: 'The token is missing or wrong.',
+    403: 'The Host is not one of --http-allow-host.',
+    413: 'The body is too large.',
+    415: 'The body is not uncompressed JSON in UTF-8.',
+    503: 'The server is shutting down, or the store is full or cannot be reached.',
+  }).map(([status, description]) => [status, { description, content: content(ref('Error')) }]),
+);
+
+function onLease(operationId: string, field: string, summary: string): object {
+  const result = { type: 'object', required: [field], properties: { [field]: { type: 'boolean' } } };
+  const description = 'The field is false if the lease has lapsed, was released, or is not one.';
+  return {
+    post: {
+      operationId,
+      summary,
+      requestBody: { required: true, content: content(ref('Lease')) },
+      responses: { 200: { description, content: content(result) }, ...ERRORS },
+    },
+  };
 }
 
 const LIMIT = {
   operationId: 'limit',
   summary: 'Decide one request, and charge it if it is allowed.',
-  requestBody: { required: true, content: content({ oneOf: [ref('Rule'), ref('Rules')] }) },
+  requestBody: { required: true, content: content({ oneOf: [ref('LoneRule'), ref('Rules')] }) },
   responses: {
     200: { description: 'Allowed.', headers: RATE_LIMIT_HEADERS, content: content(ref('Decision')) },
     429: {
@@ -117,15 +158,11 @@ const LIMIT = {
       },
       content: content(ref('Decision')),
     },
-    ...errors({
-      400: 'The request is malformed, or a field is wrong.',
-      401: 'The token is missing or wrong.',
-      403: 'The Host is not one of --http-allow-host.',
-      409: 'A key holds a value or belongs to another algorithm.',
-      413: 'The body is too large.',
-      415: 'The body is not uncompressed JSON in UTF-8.',
-      503: 'The server is shutting down, or the store is full or cannot be reached.',
-    }),
+    409: {
+      description: 'A key holds a value or belongs to another algorithm.',
+      content: content(ref('Error')),
+    },
+    ...ERRORS,
   },
 };
 
@@ -135,6 +172,10 @@ export const OPENAPI: Reply = json(200, {
   info: { title: 'throttr-native', version: VERSION, license: { name: 'MIT', identifier: 'MIT' } },
   servers: [{ url: '/' }],
   security: [{}, { token: [] }],
-  paths: { '/v1/limit': { post: LIMIT } },
+  paths: {
+    '/v1/limit': { post: LIMIT },
+    '/v1/release': onLease('release', 'released', 'Free the places that a lease holds.'),
+    '/v1/renew': onLease('renew', 'renewed', 'Let a lease last for its window from now.'),
+  },
   components: { schemas: SCHEMAS, securitySchemes: { token: { type: 'http', scheme: 'bearer' } } },
 });

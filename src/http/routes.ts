@@ -4,10 +4,13 @@ import type { ConnectionView } from '../core/protocol.js';
 import { Refusal } from '../core/refusals.js';
 import type { Decider } from '../decide/decider.js';
 import { type Answer, DecisionQueue } from '../decide/decision-queue.js';
+import { isDecided, Outcome } from '../rules/outcome.js';
+import { Op } from '../store/batch.js';
 import type { Eventually } from '../store/store.js';
 import { Dashboard } from './dashboard/dashboard.js';
+import { notDecided } from './decision-reply.js';
 import type { Guard } from './guard.js';
-import { isJsonType, parseLimitRequest } from './limit-request.js';
+import { isJsonType, parseLeaseRequest, parseLimitRequest } from './limit-request.js';
 import { LoopDelay } from './loop-delay.js';
 import { type MetricSources, scrape } from './metrics.js';
 import { OPENAPI } from './openapi.js';
@@ -20,6 +23,14 @@ export type Decided = Answer & { readonly joint: boolean };
 
 /** What a request's head has earned: its reply, or the function that answers its body. */
 export type Plan = Reply | ((body: Buffer) => Eventually<Reply | Decided>);
+
+/** The requests that are counted, each of which is a route under `/v1/`. */
+export const enum Command {
+  Limit,
+  Release,
+  Renew,
+}
+export const COMMAND_NAMES: readonly string[] = ['limit', 'release', 'renew'];
 
 const READING = ['GET', 'HEAD'];
 const NOT_FOUND = failure(
@@ -34,12 +45,14 @@ export class Routes {
   stopping = false;
   readonly #parts: RouteParts;
   readonly #plane: ControlPlane;
+  readonly #requests: Float64Array;
   readonly #guard: Guard;
   readonly #decisions: DecisionQueue;
   readonly #dashboard: Dashboard;
   readonly #delay = new LoopDelay();
 
-  constructor(parts: RouteParts, guard: Guard) {
+  constructor(parts: RouteParts, guard: Guard, requests: Float64Array) {
+    this.#requests = requests;
     this.#parts = parts;
     this.#plane = parts.plane;
     this.#guard = guard;
@@ -54,17 +67,17 @@ export class Routes {
     if (wrongHost) return wrongHost;
     const file = path === '/openapi.json' ? OPENAPI : this.#dashboard.files.get(path);
     if (file) return checkMethod(request, READING) ?? file;
+    const command: Command = COMMAND_NAMES.findIndex((name) => path === `/v1/${name}`);
     // Browsers ask for icons unbidden, which is no failed attempt at the token.
-    if (path !== '/metrics' && path !== '/v1/limit' && !path.startsWith('/dashboard/')) return NOT_FOUND;
+    if (path !== '/metrics' && command < 0 && !path.startsWith('/dashboard/')) return NOT_FOUND;
 
     const refused =
-      this.#guard.checkToken(request, connection) ??
-      checkMethod(request, path === '/v1/limit' ? ['POST'] : READING);
+      this.#guard.checkToken(request, connection) ?? checkMethod(request, command >= 0 ? ['POST'] : READING);
     if (refused) return refused;
     if (path === '/metrics') return () => scrape({ ...this.#parts, delay: this.#delay });
-    if (path !== '/v1/limit') return () => this.#dashboardData(path, query);
+    if (command < 0) return () => this.#dashboardData(path, query);
     return bringsJson(request)
-      ? (body): Eventually<Reply | Decided> => this.#limit(body, connection)
+      ? (body): Eventually<Reply | Decided> => this.#ask(command, body, connection)
       : NOT_JSON;
   }
 
@@ -89,16 +102,25 @@ export class Routes {
     return (await this.#dashboard.data(path, new URLSearchParams(query))) ?? NOT_FOUND;
   }
 
-  #limit(body: Buffer, connection: ConnectionView): Eventually<Reply | Decided> {
+  #ask(command: Command, body: Buffer, connection: ConnectionView): Eventually<Reply | Decided> {
     // Checked only now, since the shutdown may have begun while the body arrived.
     if (this.stopping) return SHUTTING_DOWN;
-    const parsed = parseLimitRequest(body);
-    if ('status' in parsed) return parsed;
+    const parsed = command === Command.Limit ? parseLimitRequest(body) : parseLeaseRequest(body);
+    if (typeof parsed !== 'string' && 'status' in parsed) return parsed;
     if (this.#decisions.full) {
       this.#plane.refusals.report(TOO_MANY_WAITING, connection);
       return failure(503, 'Nothing was decided: too many requests are waiting for the store.');
     }
-    return this.#decisions.decide(parsed.rules).then((answer) => ({ ...answer, joint: parsed.joint }));
+    if (typeof parsed === 'string') return this.#applyToLease(command, parsed);
+    return this.#decisions.decide(parsed).then((answer) => ({ ...answer, joint: parsed.joint }));
+  }
+
+  async #applyToLease(command: Command, lease: string): Promise<Reply> {
+    const releases = command === Command.Release;
+    const outcome = await this.#decisions.applyToLease(releases ? Op.Release : Op.Renew, lease);
+    this.#requests[command]++;
+    if (!isDecided(outcome)) return notDecided(outcome, false);
+    return json(200, { [releases ? 'released' : 'renewed']: outcome === Outcome.Allowed });
   }
 }
 

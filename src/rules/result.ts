@@ -8,6 +8,10 @@ export interface RuleResult {
 
 export interface LimitResult extends RuleResult {
   allowed: boolean;
+  /** How long to wait before going ahead. It is there only if a rule has `maxDelay`. */
+  delayMs?: number;
+  /** What `release` and `renew` take. It is there only if a concurrency rule granted a hold. */
+  lease?: string;
 }
 
 /** Has the least `remaining` and the longest `resetMs` and `retryMs` of its rules. */

@@ -1,14 +1,15 @@
-import { addRule, setNumbers } from '../../decide/rules.js';
-import { type AlgorithmRow, ALGORITHMS, isAlgorithm } from '../../rules/algorithms.js';
-import { MAX_KEY_BYTES, MAX_RULES } from '../../rules/bounds.js';
-import { parseWindow } from '../../rules/rule.js';
-import { type Batch, Field } from '../../store/batch.js';
+import type { DecisionBuilder } from '../../decide/builder.js';
+import { type AlgorithmRow, ALGORITHMS, ALGORITHM_NAMES, nameIn } from '../../rules/algorithms.js';
+import { MAX_KEY_BYTES, MAX_RULES, MAX_WINDOW_MS } from '../../rules/bounds.js';
+import { type Calendar, CALENDAR_UNITS, calendarsIn } from '../../rules/calendar.js';
+import { misfitIn, parseWindow, type Terms } from '../../rules/rule.js';
+import type { Batch } from '../../store/batch.js';
 import { wellFormedRules } from '../../store/rules.js';
 import { AsciiText } from '../../streams/ascii-text.js';
+import { Spellings } from '../../streams/spellings.js';
 import { viewOf } from '../../streams/writer.js';
 import { Ascii, isDigit } from './ascii.js';
 import { NOT_PLAIN, plainStringEnd } from './json-text.js';
-import { Spellings } from './spellings.js';
 
 /** The members of an object, as bits. */
 const enum Member {
@@ -19,7 +20,12 @@ const enum Member {
   Algorithm = 8,
   Burst = 16,
   Cost = 32,
-  Rules = 64,
+  Calendar = 64,
+  TimeZone = 128,
+  Block = 256,
+  MaxDelay = 512,
+  Rules = 1024,
+  Force = 2048,
 }
 
 const MEMBERS = new Map([
@@ -29,10 +35,18 @@ const MEMBERS = new Map([
   ['algorithm', Member.Algorithm],
   ['burst', Member.Burst],
   ['cost', Member.Cost],
+  ['calendar', Member.Calendar],
+  ['timeZone', Member.TimeZone],
+  ['block', Member.Block],
+  ['maxDelay', Member.MaxDelay],
   ['rules', Member.Rules],
+  ['force', Member.Force],
 ]);
 
-const REQUIRED = Member.Key | Member.Limit | Member.Window;
+const REQUIRED = Member.Key | Member.Limit;
+const TERMS = Member.Calendar | Member.Block | Member.MaxDelay;
+const TRUE = new AsciiText('true');
+const FALSE = new AsciiText('false');
 const NULL = new AsciiText('null');
 const NO_BYTES = Buffer.alloc(0);
 /** Every number of this many digits is a safe integer. */
@@ -43,15 +57,33 @@ const NOT_A_COUNT = -1;
 export class OrdinaryBody {
   /** Whether the last body that was recognised came as `{ rules }`. */
   joint = false;
+  force = false;
   /** These describe its last rule. */
   keyAt = 0;
   keySize = 0;
   algorithm: AlgorithmRow = ALGORITHMS['fixed-window'];
   readonly numbers = { limit: 0, windowMs: 0, burst: 0, cost: 0 };
+  hasTerms = false;
+  readonly terms: { -readonly [Name in keyof Terms]: Terms[Name] } = {
+    blockMs: 0,
+    maxDelayMs: 0,
+    calendar: undefined,
+  };
 
   readonly #members = new Spellings((name) => MEMBERS.get(name) ?? Member.None);
   readonly #windows = new Spellings((text) => parseWindow(text) ?? 0);
-  readonly #algorithms = new Spellings((name) => (isAlgorithm(name) ? ALGORITHMS[name] : undefined));
+  /** A lease names its keys, which are gone by the time of the reply, so such rules take the slow way. */
+  readonly #algorithms = new Spellings((text) => {
+    const name = nameIn(ALGORITHM_NAMES, text);
+    return name === undefined || ALGORITHMS[name].leases ? undefined : ALGORITHMS[name];
+  });
+  readonly #units = new Spellings((text) =>
+    CALENDAR_UNITS.findIndex((unit) => unit === nameIn(CALENDAR_UNITS, text)),
+  );
+  readonly #zones = new Spellings(calendarsIn);
+  readonly #builder: DecisionBuilder;
+  #unit = 0;
+  #zone: readonly Calendar[] | undefined;
 
   #bytes: Buffer = NO_BYTES;
   #view: DataView = viewOf(NO_BYTES);
@@ -61,18 +93,27 @@ export class OrdinaryBody {
   #textAt = 0;
   #textEnd = 0;
 
-  /** Adds the rules between two places in `batch.bytes`, which `view` also shows, or returns false and adds nothing. */
+  constructor(builder: DecisionBuilder) {
+    this.#builder = builder;
+  }
+
+  /**
+   * Begins a decision with the rules between two places in `batch.bytes`, which `view` also shows, or returns false
+   * and adds nothing.
+   */
   read(batch: Batch, view: DataView, start: number, end: number): boolean {
     const first = batch.end;
+    this.#builder.begin(batch);
     this.#bytes = batch.bytes;
     this.#view = view;
     this.#at = start;
     this.#end = end;
-    const given = this.#object(batch, true);
+    this.force = false;
+    const given = this.#object(batch, true) & ~Member.Force;
     this.joint = given === Member.Rules;
     const sound = this.joint ? wellFormedRules(batch, first, batch.end) : this.#addRule(batch, given);
     const ordinary = sound && this.#skipBlanks() === end;
-    if (!ordinary) batch.end = first;
+    if (!ordinary) this.#builder.abandon(batch);
     return ordinary;
   }
 
@@ -80,15 +121,16 @@ export class OrdinaryBody {
   #object(batch: Batch, outermost: boolean): number {
     if (!this.#take(Ascii.OpenBrace)) return Member.None;
     this.algorithm = ALGORITHMS['fixed-window'];
-    this.numbers.burst = 0;
+    this.numbers.windowMs = this.numbers.burst = this.terms.blockMs = this.terms.maxDelayMs = 0;
+    this.terms.calendar = this.#zone = undefined;
     this.numbers.cost = 1;
-    let seen: number = outermost ? Member.None : Member.Rules;
+    let seen: number = outermost ? Member.None : Member.Rules | Member.Force;
     let given: number = Member.None;
     do {
       const member = this.#string() ? this.#members.of(this.#view, this.#textAt, this.#textEnd) : Member.None;
       if (member === Member.None || seen & member || !this.#take(Ascii.Colon)) return Member.None;
       seen |= member;
-      if (this.#takeNull()) continue;
+      if (this.#takeWord(NULL)) continue;
       if (!this.#value(batch, member)) return Member.None;
       given |= member;
     } while (this.#take(Ascii.Comma));
@@ -103,12 +145,22 @@ export class OrdinaryBody {
         this.keyAt = this.#textAt;
         return (this.keySize = this.#textEnd - this.#textAt) <= MAX_KEY_BYTES;
       case Member.Limit:
-        return (numbers.limit = this.#count()) > 0;
+        return (numbers.limit = this.#count()) !== NOT_A_COUNT;
       case Member.Window:
-        if (this.#bytes[this.#at] !== Ascii.Quote) return (numbers.windowMs = this.#count()) > 0;
+        return (numbers.windowMs = this.#duration()) > 0;
+      case Member.Block:
+        return (this.terms.blockMs = this.#duration()) > 0 && this.terms.blockMs <= MAX_WINDOW_MS;
+      case Member.MaxDelay:
+        return (this.terms.maxDelayMs = this.#duration()) > 0 && this.terms.maxDelayMs <= MAX_WINDOW_MS;
+      case Member.Calendar:
+        return this.#string() && (this.#unit = this.#units.of(this.#view, this.#textAt, this.#textEnd)) >= 0;
+      case Member.TimeZone:
         return (
-          this.#string() && (numbers.windowMs = this.#windows.of(this.#view, this.#textAt, this.#textEnd)) > 0
+          this.#string() &&
+          (this.#zone = this.#zones.of(this.#view, this.#textAt, this.#textEnd)) !== undefined
         );
+      case Member.Force:
+        return (this.force = this.#takeWord(TRUE)) || this.#takeWord(FALSE);
       case Member.Algorithm: {
         const algorithm = this.#string() && this.#algorithms.of(this.#view, this.#textAt, this.#textEnd);
         if (algorithm) this.algorithm = algorithm;
@@ -126,18 +178,29 @@ export class OrdinaryBody {
 
   #rules(batch: Batch): boolean {
     if (!this.#take(Ascii.OpenBracket)) return false;
-    const full = batch.end + MAX_RULES * Field.Stride;
-    do if (batch.end === full || !this.#addRule(batch, this.#object(batch, false))) return false;
+    do
+      if (this.#builder.ruleCount === MAX_RULES || !this.#addRule(batch, this.#object(batch, false)))
+        return false;
     while (this.#take(Ascii.Comma));
     return this.#take(Ascii.CloseBracket);
   }
 
   #addRule(batch: Batch, given: number): boolean {
-    const { algorithm } = this;
+    const { algorithm, numbers, terms } = this;
     if ((given & (REQUIRED | Member.Rules)) !== REQUIRED) return false;
-    if (given & Member.Burst && !algorithm.hasBurst) return false;
-    setNumbers(batch, addRule(batch, this.keyAt, this.keySize, algorithm.id, 0, 0, 0), this.numbers);
+    if (given & Member.Calendar) terms.calendar = (this.#zone ?? calendarsIn('UTC'))?.[this.#unit];
+    else if (given & Member.TimeZone || numbers.windowMs === 0) return false;
+    this.hasTerms = (given & TERMS) !== 0;
+    if (misfitIn(algorithm, numbers, terms, false) !== undefined) return false;
+    this.#builder.addRule(batch, this.keyAt, this.keySize, algorithm.id, numbers);
+    if (this.hasTerms) this.#builder.setTerms(batch, terms.blockMs, terms.maxDelayMs, terms.calendar);
     return true;
+  }
+
+  /** Gives milliseconds, or 0 or less for anything else. */
+  #duration(): number {
+    if (this.#bytes[this.#at] !== Ascii.Quote) return this.#count();
+    return this.#string() ? this.#windows.of(this.#view, this.#textAt, this.#textEnd) : 0;
   }
 
   #string(): boolean {
@@ -163,10 +226,10 @@ export class OrdinaryBody {
       : NOT_A_COUNT;
   }
 
-  #takeNull(): boolean {
+  #takeWord(word: AsciiText): boolean {
     const at = this.#skipBlanks();
-    const found = at + NULL.size <= this.#end && NULL.isAt(this.#view, at);
-    if (found) this.#at = at + NULL.size;
+    const found = at + word.size <= this.#end && word.isAt(this.#view, at);
+    if (found) this.#at = at + word.size;
     return found;
   }
 

@@ -1,5 +1,5 @@
 import type { Frames } from '../../core/protocol.js';
-import { finishDecision } from '../../decide/rules.js';
+import type { DecisionBuilder } from '../../decide/builder.js';
 import type { Batch } from '../../store/batch.js';
 import { viewOf } from '../../streams/writer.js';
 import type { HttpConnection, HttpState } from '../state.js';
@@ -20,13 +20,16 @@ export const enum Tag {
 /** Turns ordinary decision requests into rules where they lie, and stops at any other request. */
 export class FastWay {
   readonly #head: OrdinaryHead;
-  readonly #body = new OrdinaryBody();
+  readonly #body: OrdinaryBody;
+  readonly #builder: DecisionBuilder;
   readonly #maxBodyBytes: number;
   /** The bytes that were decoded last, which are nearly always the receive buffer, and a view of them. */
   #viewed: Buffer = Buffer.alloc(0);
   #view: DataView = viewOf(this.#viewed);
 
-  constructor(head: OrdinaryHead, maxBodyBytes: number) {
+  constructor(head: OrdinaryHead, builder: DecisionBuilder, maxBodyBytes: number) {
+    this.#builder = builder;
+    this.#body = new OrdinaryBody(builder);
     this.#head = head;
     this.#maxBodyBytes = maxBodyBytes;
   }
@@ -41,16 +44,21 @@ export class FastWay {
     while (input.cursor < input.end) {
       if (batch.full) return true;
       const frame = input.cursor;
-      const first = batch.end;
+      const { pattern } = state;
       const frameEnd =
-        state.pattern?.read(batch, this.#view, frame, input.end, this.#maxBodyBytes) ?? NO_MATCH;
-      if (frameEnd !== NO_MATCH) {
-        finishDecision(batch, first, Tag.KeepsAlive, frame);
+        pattern?.read(this.#builder, batch, this.#view, frame, input.end, this.#maxBodyBytes) ?? NO_MATCH;
+      if (pattern !== undefined && frameEnd !== NO_MATCH) {
+        this.#finish(batch, pattern.force, Tag.KeepsAlive, frame);
         input.cursor = frameEnd;
       } else if (!this.#read(input, state, batch)) return input.needed === 0;
       state.looks = 0;
     }
     return false;
+  }
+
+  #finish(batch: Batch, force: boolean, tag: number, frame: number): void {
+    this.#builder.finish(batch, force, tag, frame);
+    this.#builder.keepRules(batch);
   }
 
   /** Returns whether it moved the cursor. If not, `input.needed` is 0 for the slow way. */
@@ -72,11 +80,10 @@ export class FastWay {
     const frameEnd = head.bodyAt + head.bodySize;
     state.awaitsBody = frameEnd > end;
     if (state.awaitsBody) return waitFor(input, frameEnd - frame);
-    const first = batch.end;
     if (!body.read(batch, this.#view, head.bodyAt, frameEnd)) return false;
-    finishDecision(
+    this.#finish(
       batch,
-      first,
+      body.force,
       (body.joint ? Tag.Joint : 0) | (head.keepsAlive ? Tag.KeepsAlive : 0),
       frame,
     );

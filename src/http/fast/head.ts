@@ -1,9 +1,9 @@
 import type { Token } from '../../access/token.js';
 import { AsciiText } from '../../streams/ascii-text.js';
+import { Spellings } from '../../streams/spellings.js';
 import type { Guard } from '../guard.js';
 import { isJsonType } from '../limit-request.js';
 import { Ascii, endOfPrintable, isDigit } from './ascii.js';
-import { Spellings } from './spellings.js';
 
 export const enum Recognised {
   Ordinary,

@@ -1,6 +1,7 @@
-import { addRule, setNumbers } from '../../decide/rules.js';
+import type { DecisionBuilder } from '../../decide/builder.js';
 import type { AlgorithmId } from '../../rules/algorithms.js';
 import { MAX_KEY_BYTES } from '../../rules/bounds.js';
+import type { RuleNumbers, Terms } from '../../rules/rule.js';
 import type { Batch } from '../../store/batch.js';
 import { AsciiText } from '../../streams/ascii-text.js';
 import { isDigit } from './ascii.js';
@@ -19,13 +20,15 @@ export const MAX_PATTERN_BYTES = 768;
 export class Pattern {
   /** The pattern holds the token, and is of no use once that has been replaced. */
   readonly tokenVersion: number;
+  readonly force: boolean;
   readonly #beforeLength: AsciiText;
   readonly #beforeKey: AsciiText;
   readonly #afterKey: AsciiText;
   /** How much of `#beforeKey` belongs to the head. */
   readonly #headBytes: number;
   readonly #algorithm: AlgorithmId;
-  readonly #numbers: OrdinaryBody['numbers'];
+  readonly #numbers: RuleNumbers;
+  readonly #terms: Terms | undefined;
 
   /** `head` and `body` have just recognised the request that starts at `frame`. */
   constructor(bytes: Buffer, frame: number, head: OrdinaryHead, body: OrdinaryBody) {
@@ -38,10 +41,19 @@ export class Pattern {
     this.#headBytes = head.bodyAt - head.lengthEnd;
     this.#algorithm = body.algorithm.id;
     this.#numbers = { ...body.numbers };
+    this.#terms = body.hasTerms ? { ...body.terms } : undefined;
+    this.force = body.force;
   }
 
-  /** Adds the rule of the whole request at `frame` and returns its end, or else returns `NO_MATCH`. */
-  read(batch: Batch, view: DataView, frame: number, end: number, maxBodyBytes: number): number {
+  /** Begins a decision with the rule of the whole request at `frame` and returns its end, or else returns `NO_MATCH`. */
+  read(
+    builder: DecisionBuilder,
+    batch: Batch,
+    view: DataView,
+    frame: number,
+    end: number,
+    maxBodyBytes: number,
+  ): number {
     const { bytes } = batch;
     const lengthAt = frame + this.#beforeLength.size;
     let lengthEnd = lengthAt;
@@ -58,7 +70,10 @@ export class Pattern {
       this.#afterKey.isAt(view, keyEnd) &&
       plainStringEnd(bytes, keyAt, frameEnd) === keyEnd;
     if (!matches) return NO_MATCH;
-    setNumbers(batch, addRule(batch, keyAt, keyEnd - keyAt, this.#algorithm, 1, 0, 0), this.#numbers);
+    builder.begin(batch);
+    builder.addRule(batch, keyAt, keyEnd - keyAt, this.#algorithm, this.#numbers);
+    const terms = this.#terms;
+    if (terms) builder.setTerms(batch, terms.blockMs, terms.maxDelayMs, terms.calendar);
     return frameEnd;
   }
 }

@@ -23,7 +23,30 @@ export const enum Type {
   Hello = 0x80,
   Auth = 0x81,
   Limit = 0x82,
+  Decide = 0x83,
+  Release = 0x84,
+  Renew = 0x85,
 }
+
+/** The bits of DECIDE's flags. */
+export const enum DecideFlag {
+  Force = 1,
+}
+
+/** The first byte of each term of a rule in DECIDE. */
+export const enum Term {
+  Block = 1,
+  MaxDelay,
+  Calendar,
+}
+
+/**
+ * UPGRADE asks whether a server has DECIDE, in a way that the first release survives: it is a LIMIT of one rule whose
+ * algorithm is `ff` and whose other bytes are zeros, which that release answers with a failure.
+ */
+export const UPGRADE: Readonly<Uint8Array> = Uint8Array.of(Type.Limit, 1, 0xff, ...new Uint8Array(33));
+/** What UPGRADE is answered with. It goes up when DECIDE learns more. */
+export const DECIDE_LEVEL = 1;
 
 /** Where a type is counted. The extensions follow the last standard request. */
 export function slotOf(type: Type): number {
@@ -44,8 +67,8 @@ export const VALUE_SIZES = { uint8: 1, uint16: 2, uint32: 4, uint64: 8 } as cons
 
 export const ID_SIZE = 16;
 
-/** A field of a request's header. A `number` and a `payloadSize` take the value size. */
-export type Part = 'byte' | 'number' | 'id' | 'keySize' | 'payloadSize';
+/** A field of a request's header. A `number` and a `payloadSize` take the value size, and a `bodySize` two bytes. */
+export type Part = 'byte' | 'number' | 'id' | 'keySize' | 'payloadSize' | 'bodySize';
 
 export interface Command {
   readonly type: Type;
@@ -76,7 +99,12 @@ export const COMMANDS: readonly Command[] = [
   { type: Type.Hello, name: 'hello', header: [] },
   { type: Type.Auth, name: 'auth', header: ['keySize'] },
   { type: Type.Limit, name: 'limit', header: ['byte'] },
+  { type: Type.Decide, name: 'decide', header: ['bodySize'] },
+  { type: Type.Release, name: 'release', header: ['bodySize'] },
+  { type: Type.Renew, name: 'renew', header: ['bodySize'] },
 ];
+
+export const SLOT_COUNT = Math.max(...COMMANDS.map(({ type }) => slotOf(type))) + 1;
 
 /** The order of the request counts in INFO. */
 export const INFO_ORDER: readonly Type[] = [

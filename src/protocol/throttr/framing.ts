@@ -30,13 +30,14 @@ export class Framing {
       id: ID_SIZE,
       number: valueSize,
       payloadSize: valueSize,
+      bodySize: 2,
     };
     for (const { type, header } of COMMANDS) {
       if (type > dialect.lastType && type < Type.Hello) continue;
       let at = 1;
       for (const part of header) {
         if (part === 'keySize') this.#keySizeAt[type] = at;
-        if (part === 'payloadSize') this.#payloadSizeAt[type] = at;
+        if (part === 'payloadSize' || part === 'bodySize') this.#payloadSizeAt[type] = at;
         at += sizes[part];
       }
       this.headerSizes[type] = at;
@@ -52,6 +53,7 @@ export class Framing {
   payloadSize(bytes: Buffer, frame: number): number {
     const offset = this.#payloadSizeAt[bytes[frame]];
     if (offset === 0) return 0;
+    if (bytes[frame] >= Type.Decide) return lowWord(bytes, frame + offset, 2);
     const size = lowWord(bytes, frame + offset, this.#valueSize);
     return size < 0 || size > TOO_LARGE || highWord(bytes, frame + offset, this.#valueSize) !== 0
       ? TOO_LARGE

@@ -1,14 +1,15 @@
-import { writeResults } from '../../decide/results.js';
-import { addRule, copyNumbers, RULE_NUMBERS_SIZE } from '../../decide/rules.js';
+import { addRule, copyNumbers, RULE_NUMBERS_SIZE } from '../../decide/builder.js';
+import { AlgorithmId } from '../../rules/algorithms.js';
 import { MAX_RULES } from '../../rules/bounds.js';
-import { type Batch, Op } from '../../store/batch.js';
-import type { Writer } from '../../streams/writer.js';
-import { Reply, slotOf, Type } from './commands.js';
+import { Outcome } from '../../rules/outcome.js';
+import { type Batch, Field, Op } from '../../store/batch.js';
+import { wellFormedRules } from '../../store/rules.js';
+import { slotOf, Type, UPGRADE } from './commands.js';
 
 /** The type and the count of rules. */
 const HEADER_SIZE = 2;
 /** A rule up to its key: the algorithm, four 64-bit numbers and the key's size. */
-const RULE_SIZE = 1 + RULE_NUMBERS_SIZE + 1;
+export const RULE_SIZE = 1 + RULE_NUMBERS_SIZE + 1;
 
 export const LIMIT_SLOT = slotOf(Type.Limit);
 
@@ -22,21 +23,35 @@ export function limitSize(bytes: Buffer, frame: number, end: number): number {
   return at - frame;
 }
 
+export function isUpgrade(bytes: Buffer, frame: number): boolean {
+  return (
+    bytes[frame + HEADER_SIZE] === UPGRADE[HEADER_SIZE] &&
+    UPGRADE.every((byte, i) => bytes[frame + i] === byte)
+  );
+}
+
 export function decodeLimit(batch: Batch, frame: number): void {
   const { bytes } = batch;
   const count = bytes[frame + 1];
-  if (count === 0 || count > MAX_RULES) {
-    batch.add(Op.None, frame, 0, LIMIT_SLOT, frame);
-    return;
-  }
-  for (let i = 0, rule = frame + HEADER_SIZE; i < count; i++) {
+  const first = batch.end;
+  let known = count > 0 && count <= MAX_RULES;
+  for (let i = 0, rule = frame + HEADER_SIZE; known && i < count; i++) {
     const keySize = bytes[rule + RULE_SIZE - 1];
-    const at = addRule(batch, rule + RULE_SIZE, keySize, bytes[rule], count, LIMIT_SLOT, frame);
-    copyNumbers(batch, at, rule + 1);
+    // The later algorithms need DECIDE.
+    known = bytes[rule] <= AlgorithmId.TokenBucket;
+    copyNumbers(
+      batch,
+      addRule(batch, rule + RULE_SIZE, keySize, bytes[rule], count, LIMIT_SLOT, frame),
+      rule + 1,
+    );
     rule += RULE_SIZE + keySize;
   }
+  if (known && (count === 1 || wellFormedRules(batch, first, batch.end))) return;
+  batch.end = first;
+  addOutcome(batch, Outcome.Invalid, LIMIT_SLOT, frame);
 }
 
-export function writeDecision(out: Writer, allowed: boolean, words: Int32Array, at: number): void {
-  writeResults(out.byte(Reply.Success).byte(allowed ? 1 : 0), words, at);
+/** Keeps the place of a request whose outcome needs no store. */
+export function addOutcome(batch: Batch, outcome: Outcome, slot: number, frame: number): void {
+  batch.words[batch.add(Op.None, frame, 0, slot, frame) + Field.Amount] = outcome;
 }

@@ -2,14 +2,23 @@ import type { ControlPlane } from '../../core/control-plane.js';
 import type { Tally } from '../../core/meter.js';
 import type { Protocol, Task } from '../../core/protocol.js';
 import { type Refusals, Refusal } from '../../core/refusals.js';
-import { type Decider, isDecided, Outcome } from '../../decide/decider.js';
-import { ruleCountOf } from '../../decide/results.js';
+import type { Decider } from '../../decide/decider.js';
 import { type Batch, Field, isUnit, Op, Status } from '../../store/batch.js';
 import type { Writer } from '../../streams/writer.js';
-import { COMMANDS, Reply, slotOf, Type, type ValueSize } from './commands.js';
+import {
+  COMMANDS,
+  DECIDE_LEVEL,
+  Reply,
+  SLOT_COUNT,
+  UPGRADE,
+  slotOf,
+  Type,
+  type ValueSize,
+} from './commands.js';
 import { Control, type ThrottrSettings } from './control.js';
+import { Decisions } from './decisions.js';
 import { Framing, highWord, lowWord } from './framing.js';
-import { decodeLimit, LIMIT_SLOT, limitSize, writeDecision } from './limit.js';
+import { decodeLimit, isUpgrade, LIMIT_SLOT, limitSize } from './limit.js';
 import { type ThrottrConnection, ThrottrState } from './state.js';
 
 /** UPDATE's operations, in the order of its attribute and then of its change. */
@@ -19,7 +28,7 @@ const UPDATES = [
 ].flat();
 
 const NAMES_BY_SLOT = Array.from(
-  { length: LIMIT_SLOT + 1 },
+  { length: SLOT_COUNT },
   (_, slot): string => COMMANDS.find((command) => slotOf(command.type) === slot)?.name ?? '',
 );
 
@@ -31,7 +40,7 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
   readonly #control: Control;
   readonly #requests: Tally;
   readonly #refusals: Refusals;
-  readonly #decider: Decider;
+  readonly #decisions: Decisions;
   readonly #needsToken: boolean;
   readonly #valueSize: ValueSize;
   readonly #maxRequestSize: number;
@@ -43,7 +52,7 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
     this.#requests = plane.meter.addProtocol(this.name, NAMES_BY_SLOT);
     this.#control = new Control(settings, out, plane, this.#requests);
     this.#refusals = plane.refusals;
-    this.#decider = decider;
+    this.#decisions = new Decisions(out, decider);
     this.#needsToken = settings.token !== undefined;
     this.#valueSize = settings.valueSize;
     this.#maxRequestSize = settings.maxRequestSize;
@@ -94,7 +103,13 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
           break;
         }
         case Type.Limit:
+          if (size === UPGRADE.length && isUpgrade(bytes, frame)) break frames;
           decodeLimit(batch, frame);
+          break;
+        case Type.Decide:
+        case Type.Release:
+        case Type.Renew:
+          this.#decisions.decode(batch, type, frame, keyAt, frame + size);
           break;
         case Type.Insert: {
           const unit = bytes[frame + 1 + n];
@@ -139,7 +154,7 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
 
   reply(connection: ThrottrConnection, batch: Batch, from: number, to: number): void {
     const { words } = batch;
-    const { requests } = connection.state;
+    const { requests, upgraded } = connection.state;
     const { totals } = this.#requests;
     const out = this.#out;
     const n = this.#valueSize;
@@ -147,9 +162,8 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
       const type = words[at + Field.Tag];
       requests[type]++;
       totals[type]++;
-      if (words[at + Field.Op] === Op.Limit) {
-        this.#replyToLimit(connection, words, at);
-        at += (ruleCountOf(words, at) - 1) * Field.Stride;
+      if (type >= LIMIT_SLOT) {
+        at += (this.#decisions.reply(connection, words, at, upgraded) - 1) * Field.Stride;
         continue;
       }
       if (words[at + Field.Status] !== Status.Ok || words[at + Field.Op] === Op.None) {
@@ -189,7 +203,12 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
     const keyAt = frame + headerSize;
     const payloadAt = keyAt + this.#framing.keySize(bytes, frame);
     const end = payloadAt + this.#framing.payloadSize(bytes, frame);
-    // A LIMIT comes here only if it is too large.
+    if (type === Type.Limit && frame + UPGRADE.length <= connection.input.end && isUpgrade(bytes, frame)) {
+      connection.input.cursor = frame + UPGRADE.length;
+      connection.state.upgraded = true;
+      return void this.#out.byte(Reply.Success).byte(DECIDE_LEVEL);
+    }
+    // Any other LIMIT comes here only if it is too large.
     if (end - frame > this.#maxRequestSize || type === Type.Limit) {
       return this.#refuse('request_size', TOO_LARGE, { maxRequestSize: this.#maxRequestSize });
     }
@@ -202,12 +221,6 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
   #fail(connection: ThrottrConnection, words: Int32Array, at: number): void {
     this.#out.byte(Reply.Failure);
     if (words[at + Field.Op] !== Op.None) this.#refusals.reportStatus(words[at + Field.Status], connection);
-  }
-
-  #replyToLimit(connection: ThrottrConnection, words: Int32Array, at: number): void {
-    const outcome = this.#decider.conclude(words, at, connection);
-    if (isDecided(outcome)) writeDecision(this.#out, outcome === Outcome.Allowed, words, at);
-    else this.#out.byte(Reply.Failure);
   }
 
   #refuse(reason: string, message: string, details: object): Refusal {

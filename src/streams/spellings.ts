@@ -1,4 +1,4 @@
-import { AsciiText } from '../../streams/ascii-text.js';
+import { AsciiText } from './ascii-text.js';
 
 const SLOTS = 256;
 const PROBES = 4;

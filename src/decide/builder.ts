@@ -1,0 +1,183 @@
+import { randomFillSync } from 'node:crypto';
+import type { Clock } from '../base/clock.js';
+import { type AlgorithmId, ALGORITHMS, ALGORITHMS_BY_ID } from '../rules/algorithms.js';
+import { MAX_RULES } from '../rules/bounds.js';
+import type { Calendar } from '../rules/calendar.js';
+import { countLeaseKeys, Lease } from '../rules/lease.js';
+import type { CheckedDecision, RuleNumbers } from '../rules/rule.js';
+import { type Batch, Field, Op, RuleFlag } from '../store/batch.js';
+
+/** The limit, the window in milliseconds, the burst and the cost, in 64 bits each. */
+export const RULE_NUMBERS_SIZE = 32;
+
+/** The words of one rule's terms, from `Field.Block` on. */
+const TERMS_WORDS = Field.Stride - Field.Block;
+const WORD = 2 ** 32;
+
+/** Appends one of the `ruleCount` rules of a decision that has no terms, and returns its first word. */
+export function addRule(
+  batch: Batch,
+  keyAt: number,
+  keySize: number,
+  algorithm: AlgorithmId,
+  ruleCount: number,
+  tag: number,
+  frameAt: number,
+): number {
+  const at = batch.add(Op.Limit, keyAt, keySize, tag, frameAt);
+  batch.words[at + Field.Group] = ruleCount;
+  batch.words[at + Field.Algorithm] = algorithm;
+  return at;
+}
+
+/** Gives a rule the little-endian numbers that start at `from` in `batch.bytes`. */
+export function copyNumbers({ words, bytes }: Batch, at: number, from: number): void {
+  copyWords(bytes, from, RULE_NUMBERS_SIZE, words, at + Field.Limit);
+}
+
+/** Appends a `Release` or a `Renew` of the lease between two places in `batch.bytes`. Returns false if that is no lease. */
+export function addLease(
+  batch: Batch,
+  op: Op,
+  start: number,
+  end: number,
+  tag: number,
+  frameAt: number,
+): boolean {
+  const { bytes, words } = batch;
+  const count = countLeaseKeys(bytes, start, end);
+  for (let i = 0, key = start + Lease.Keys; i < count; i++, key += 1 + bytes[key]) {
+    const at = batch.add(op, key + 1, bytes[key], tag, frameAt);
+    words[at + Field.Group] = count;
+    copyWords(bytes, start + Lease.Id, Lease.Keys - Lease.Id, words, at + Field.LeaseId);
+  }
+  return count > 0;
+}
+
+/**
+ * Writes any decision into a batch, and allocates nothing: `begin`, then each rule with its terms, then `finish`.
+ * A decision is its rules, then their terms if it has any, and then perhaps the copies that `keepRules` makes.
+ */
+export class DecisionBuilder {
+  readonly #clock: Clock;
+  #first = 0;
+  #count = 0;
+  #hasTerms = false;
+  /** The terms follow the last rule, so they wait here. */
+  readonly #terms = new Int32Array(MAX_RULES * TERMS_WORDS);
+  /** The length of each calendar rule's period, and 0 for other rules. */
+  readonly #periodsMs = new Float64Array(MAX_RULES);
+  readonly #random = new Int32Array(2048);
+  #randomLeft = 0;
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
+
+  get ruleCount(): number {
+    return this.#count;
+  }
+
+  begin(batch: Batch): void {
+    this.#first = batch.end;
+    this.#count = 0;
+    this.#hasTerms = false;
+  }
+
+  /** Takes back all since `begin`. */
+  abandon(batch: Batch): void {
+    batch.end = this.#first;
+  }
+
+  /** Returns the rule's first word. Its key is in `batch.bytes`. Without `numbers`, the caller copies them in. */
+  addRule(
+    batch: Batch,
+    keyAt: number,
+    keySize: number,
+    algorithm: AlgorithmId,
+    numbers?: RuleNumbers,
+  ): number {
+    const { words } = batch;
+    const at = addRule(batch, keyAt, keySize, algorithm, 0, 0, 0);
+    const terms = this.#count * TERMS_WORDS;
+    for (let word = terms; word < terms + TERMS_WORDS; word++) this.#terms[word] = 0;
+    this.#periodsMs[this.#count++] = 0;
+    if (ALGORITHMS_BY_ID[algorithm]?.leases) this.#hasTerms = true;
+    if (numbers === undefined) return at;
+    put(words, at + Field.Limit, numbers.limit);
+    put(words, at + Field.Window, numbers.windowMs);
+    put(words, at + Field.Burst, numbers.burst);
+    put(words, at + Field.Cost, numbers.cost);
+    return at;
+  }
+
+  /** Gives the last rule its terms. A calendar replaces its window. */
+  setTerms({ words, end }: Batch, blockMs: number, maxDelayMs: number, calendar: Calendar | undefined): void {
+    const terms = (this.#count - 1) * TERMS_WORDS - Field.Block;
+    this.#hasTerms = true;
+    put(this.#terms, terms + Field.Block, blockMs);
+    put(this.#terms, terms + Field.MaxDelay, maxDelayMs);
+    if (calendar === undefined) return;
+    const { unixMs } = this.#clock;
+    const { startMs, endMs } = calendar.periodAt(unixMs);
+    this.#terms[terms + Field.Calendar] = calendar.id;
+    this.#periodsMs[this.#count - 1] = endMs - startMs;
+    put(words, end - Field.Stride + Field.Window, Math.ceil(endMs - unixMs));
+  }
+
+  finish(batch: Batch, force: boolean, tag: number, frameAt: number): void {
+    const { words } = batch;
+    const first = this.#first;
+    words[first + Field.Tag] = tag;
+    words[first + Field.FrameAt] = frameAt;
+    words[first + Field.Algorithm] |= (force ? RuleFlag.Force : 0) | (this.#hasTerms ? RuleFlag.HasTerms : 0);
+    if (this.#hasTerms && (this.#randomLeft -= 2) < 0)
+      this.#randomLeft = randomFillSync(this.#random).length - 2;
+    for (let i = 0, rule = first; i < this.#count; i++, rule += Field.Stride) {
+      words[rule + Field.Group] = this.#count;
+      if (!this.#hasTerms) continue;
+      const terms = batch.add(Op.None, 0, 0, 0, 0);
+      for (let word = 0; word < TERMS_WORDS; word++)
+        words[terms + Field.Block + word] = this.#terms[i * TERMS_WORDS + word];
+      if (!ALGORITHMS_BY_ID[words[rule + Field.Algorithm] & RuleFlag.AlgorithmMask]?.leases) continue;
+      // A lease is never 0.
+      words[terms + Field.Lease] = this.#random[this.#randomLeft] | 1;
+      words[terms + Field.Lease + 1] = this.#random[this.#randomLeft + 1];
+    }
+  }
+
+  /** After `finish`, appends a copy of each rule for `DecisionView`, since a store writes results over its numbers. */
+  keepRules(batch: Batch): void {
+    const { words } = batch;
+    for (let i = 0, rule = this.#first; i < this.#count; i++, rule += Field.Stride) {
+      const copy = batch.add(Op.None, 0, 0, 0, 0);
+      words[copy + Field.Algorithm] = words[rule + Field.Algorithm] & RuleFlag.AlgorithmMask;
+      for (let field: number = Field.Limit; field < Field.Cost; field++)
+        words[copy + field] = words[rule + field];
+      if (this.#periodsMs[i] > 0) put(words, copy + Field.Window, this.#periodsMs[i]);
+    }
+  }
+
+  /** Appends a whole decision and the copies of its rules. Its keys follow each other from `keyAt`. */
+  addChecked(batch: Batch, { rules, force }: CheckedDecision, keyAt: number): void {
+    this.begin(batch);
+    for (const rule of rules) {
+      const keySize = Buffer.byteLength(rule.key);
+      this.addRule(batch, keyAt, keySize, ALGORITHMS[rule.algorithm].id, rule);
+      if (rule.terms) this.setTerms(batch, rule.terms.blockMs, rule.terms.maxDelayMs, rule.terms.calendar);
+      keyAt += keySize;
+    }
+    this.finish(batch, force, 0, 0);
+    this.keepRules(batch);
+  }
+}
+
+function copyWords(bytes: Buffer, from: number, size: number, words: Int32Array, to: number): void {
+  for (let word = to, i = from; i < from + size; word++, i += 4)
+    words[word] = bytes[i] | (bytes[i + 1] << 8) | (bytes[i + 2] << 16) | (bytes[i + 3] << 24);
+}
+
+function put(words: Int32Array, field: number, value: number): void {
+  words[field] = value | 0;
+  words[field + 1] = Math.floor(value / WORD);
+}

@@ -1,0 +1,131 @@
+import type { ConnectionView } from '../../core/protocol.js';
+import { addLease, copyNumbers } from '../../decide/builder.js';
+import type { Decider } from '../../decide/decider.js';
+import { leaseAt, operationCountOf, writeResults } from '../../decide/results.js';
+import { ALGORITHMS_BY_ID } from '../../rules/algorithms.js';
+import { MAX_RULES, MAX_WINDOW_MS } from '../../rules/bounds.js';
+import { type Calendar, CALENDAR_UNITS, calendarsIn } from '../../rules/calendar.js';
+import { isDecided, Outcome } from '../../rules/outcome.js';
+import { type Batch, Field, Op } from '../../store/batch.js';
+import { wellFormedRules } from '../../store/rules.js';
+import { Spellings } from '../../streams/spellings.js';
+import { viewOf, type Writer } from '../../streams/writer.js';
+import { DecideFlag, Reply, slotOf, Term, Type } from './commands.js';
+import { highWord, lowWord } from './framing.js';
+import { addOutcome, LIMIT_SLOT, RULE_SIZE } from './limit.js';
+
+const DECIDE_SLOT = slotOf(Type.Decide);
+/** This stands for "nothing is wrong" while a request is read. */
+const SOUND = Outcome.Allowed;
+
+/** Reads DECIDE, RELEASE and RENEW, and writes the replies to those and to LIMIT. */
+export class Decisions {
+  readonly #out: Writer;
+  readonly #decider: Decider;
+  readonly #zones = new Spellings(calendarsIn);
+  #viewed: Buffer = Buffer.alloc(0);
+  #view: DataView = viewOf(this.#viewed);
+
+  constructor(out: Writer, decider: Decider) {
+    this.#out = out;
+    this.#decider = decider;
+  }
+
+  /** The frame's body runs from `start` to `end`. */
+  decode(batch: Batch, type: Type, frame: number, start: number, end: number): void {
+    const slot = slotOf(type);
+    if (type !== Type.Decide) {
+      const op = type === Type.Release ? Op.Release : Op.Renew;
+      if (!addLease(batch, op, start, end, slot, frame)) addOutcome(batch, Outcome.Denied, slot, frame);
+      return;
+    }
+    const { builder } = this.#decider;
+    const first = batch.end;
+    builder.begin(batch);
+    let outcome = this.#readRules(batch, start, end);
+    if (outcome === SOUND) {
+      const rulesEnd = batch.end;
+      builder.finish(batch, (batch.bytes[start] & DecideFlag.Force) !== 0, slot, frame);
+      if (wellFormedRules(batch, first, rulesEnd)) return;
+      outcome = Outcome.Invalid;
+    }
+    builder.abandon(batch);
+    addOutcome(batch, outcome, slot, frame);
+  }
+
+  /** Returns how many operations the request has. Without `givesReason`, a LIMIT that decided nothing only fails. */
+  reply(connection: ConnectionView, words: Int32Array, at: number, givesReason: boolean): number {
+    const out = this.#out;
+    const slot = words[at + Field.Tag];
+    const op: Op = words[at + Field.Op];
+    let outcome: Outcome = words[at + Field.Amount];
+    if (op === Op.Limit) outcome = this.#decider.conclude(words, at, connection);
+    else if (op !== Op.None) outcome = this.#decider.concludeLease(words, at, connection);
+
+    if (slot === LIMIT_SLOT && !givesReason && !isDecided(outcome)) out.byte(Reply.Failure);
+    else out.byte(Reply.Success).byte(outcome);
+    if (op !== Op.Limit) return op === Op.None ? 1 : words[at + Field.Group];
+    if (isDecided(outcome)) {
+      if (slot === DECIDE_SLOT) {
+        const lease = outcome === Outcome.Allowed ? leaseAt(words, at) : -1;
+        if (lease < 0) out.words(0, 0, 8);
+        else out.wordRange(words, lease, lease + 2);
+      }
+      writeResults(out, words, at, slot === DECIDE_SLOT);
+    }
+    return operationCountOf(words, at);
+  }
+
+  #readRules(batch: Batch, start: number, end: number): Outcome {
+    const { bytes } = batch;
+    const count = bytes[start + 1];
+    if (end - start < 2 || bytes[start] & ~DecideFlag.Force || count < 1 || count > MAX_RULES)
+      return Outcome.Invalid;
+    let rule = start + 2;
+    for (let i = 0; i < count; i++) {
+      if (rule + RULE_SIZE >= end || bytes[rule] >= ALGORITHMS_BY_ID.length) return Outcome.Invalid;
+      const keySize = bytes[rule + RULE_SIZE - 1];
+      const terms = rule + RULE_SIZE + keySize + 1;
+      if (terms > end || terms + bytes[terms - 1] > end) return Outcome.Invalid;
+      const algorithm = bytes[rule];
+      copyNumbers(
+        batch,
+        this.#decider.builder.addRule(batch, rule + RULE_SIZE, keySize, algorithm),
+        rule + 1,
+      );
+      rule = terms + bytes[terms - 1];
+      const outcome = rule === terms ? SOUND : this.#readTerms(batch, algorithm, terms, rule);
+      if (outcome !== SOUND) return outcome;
+    }
+    return rule === end ? SOUND : Outcome.Invalid;
+  }
+
+  #readTerms(batch: Batch, algorithm: number, start: number, end: number): Outcome {
+    const { bytes } = batch;
+    let blockMs = 0;
+    let maxDelayMs = 0;
+    let calendar: Calendar | undefined;
+    for (let at = start; at < end;) {
+      const term: Term = bytes[at];
+      const next = term === Term.Calendar && at + 3 <= end ? at + 3 + bytes[at + 2] : at + 9;
+      if (next > end) return Outcome.Invalid;
+      if (term === Term.Block) blockMs = numberAt(bytes, at + 1);
+      else if (term === Term.MaxDelay) maxDelayMs = numberAt(bytes, at + 1);
+      else if (term !== Term.Calendar || bytes[at + 1] >= CALENDAR_UNITS.length) return Outcome.Invalid;
+      else if (!ALGORITHMS_BY_ID[algorithm].ownFields.includes('calendar')) return Outcome.Invalid;
+      else {
+        if (bytes !== this.#viewed) this.#view = viewOf((this.#viewed = bytes));
+        calendar = this.#zones.of(this.#view, at + 3, next)?.[bytes[at + 1]];
+        if (calendar === undefined) return Outcome.UnknownTimeZone;
+      }
+      at = next;
+    }
+    if (blockMs > MAX_WINDOW_MS || maxDelayMs > MAX_WINDOW_MS) return Outcome.Invalid;
+    this.#decider.builder.setTerms(batch, blockMs, maxDelayMs, calendar);
+    return SOUND;
+  }
+}
+
+function numberAt(bytes: Buffer, at: number): number {
+  return (highWord(bytes, at, 8) >>> 0) * 2 ** 32 + (lowWord(bytes, at, 8) >>> 0);
+}
