@@ -1,32 +1,41 @@
-/** One rule and its record, and what an algorithm makes of them. Times are nanoseconds unless named `Ms`. */
-export interface Weighing<N extends number | bigint> {
-  readonly limit: N;
-  readonly window: N;
-  readonly burst: N;
-  /** A negative cost is a refund. */
-  readonly cost: N;
-  /** The record's amount and the time to its deadline, or zeros. The algorithm leaves what a charge would. */
-  amount: N;
-  span: N;
-  /** The algorithm sets the standing before the charge and, if it allows the cost, the standing after it. */
-  remaining: N;
-  resetMs: N;
-  remainingAfter: N;
-  resetAfterMs: N;
-  /** This starts at 0, which allows the cost. The algorithm denies by setting a wait, or -1 if none would help. */
-  retryMs: N;
+import { State } from './state.js';
+import { Wide } from './wide.js';
+
+/** One rule and its record, and what an algorithm makes of them. */
+export class Weighing {
+  readonly limit: Wide = new Wide();
+  readonly windowMs: Wide = new Wide();
+  readonly burst: Wide = new Wide();
+  /** The cost has no sign, and is 0 for a look. */
+  readonly cost: Wide = new Wide();
+  /** Whether the cost is a charge, and not a look or a refund. */
+  charges = false;
+  forced = false;
+  maxDelayMs = NaN;
+  readonly lease: Wide = new Wide();
+
+  readonly state: State = new State();
+  /** Whether the state's own end is still to come. */
+  live = false;
+  /** Whether the state was adjusted to the rule, which is stored even if nothing is charged. */
+  adjusted = false;
+
+  readonly remaining: Wide = new Wide();
+  resetMs = NaN;
+  /** This starts at 0, which says that the cost fits. It is infinite if no wait would help. */
+  retryMs = NaN;
+  delayMs = NaN;
+
+  /** Whether the state may be adjusted. Looks, refunds and a limit of 0 leave a record's rule alone. */
+  get adjusts(): boolean {
+    return this.charges && this.live && !this.limit.isZero;
+  }
 }
 
-/** These are enums because the compiler inlines those, while an imported constant is loaded at each use. */
-export const enum Double {
-  /** Up to here doubles add, multiply and divide with a rounded quotient exactly. */
-  MaxExact = 2 ** 52,
+/** What came of applying a cost to a state. */
+export const enum Applied {
+  Changed,
+  Unchanged,
+  /** The state cannot hold the result, and is not to be stored. */
+  OutOfRange,
 }
-
-export const enum Nanos {
-  PerMs = 1e6,
-}
-
-export const min = (a: bigint, b: bigint): bigint => (a < b ? a : b);
-export const divideUp = (a: bigint, b: bigint): bigint => (a + b - 1n) / b;
-export const wholeMs = (nanos: bigint): bigint => divideUp(nanos, BigInt(Nanos.PerMs));

@@ -43,6 +43,38 @@ export class Deadline implements Instant {
     return this.seconds > now.seconds || (this.seconds === now.seconds && this.nanos > now.nanos);
   }
 
+  /** Whether the clock cannot hold this deadline. Only `setAfter` and `addNanos` go so far. */
+  get pastLast(): boolean {
+    return this.seconds > MAX_SECONDS || (this.seconds === MAX_SECONDS && this.nanos > MAX_NANOS);
+  }
+
+  saturate(): this {
+    return this.pastLast ? this.set(MAX_SECONDS, MAX_NANOS) : this;
+  }
+
+  /** Becomes `ms` later than `start`. That is inexact only far past the last deadline. */
+  setAfter(start: Instant, ms: number): this {
+    const seconds = Math.floor(ms / 1000);
+    return this.set(start.seconds + seconds, start.nanos).addNanos((ms - seconds * 1000) * 1e6);
+  }
+
+  /** Moves later by up to 2^52 nanoseconds. */
+  addNanos(span: number): this {
+    const nanos = this.nanos + span;
+    const seconds = Math.floor(nanos / SECOND);
+    return this.set(this.seconds + seconds, (nanos - seconds * SECOND) | 0);
+  }
+
+  /** The time since `now`, which is no later, rounded up. */
+  msFrom(now: Instant): number {
+    return (this.seconds - now.seconds) * 1000 + Math.ceil((this.nanos - now.nanos) / 1e6);
+  }
+
+  /** The time since `now`, which is no later. It is rounded above 2^53. */
+  nanosFrom(now: Instant): number {
+    return (this.seconds - now.seconds) * SECOND + (this.nanos - now.nanos);
+  }
+
   /** Moves later (1) or earlier (-1) by the amount at `words[at]`. */
   move(direction: 1 | -1, words: Int32Array, at: number, unit: Unit): this {
     if (this.seconds === Infinity) return this;
@@ -70,10 +102,7 @@ export class Deadline implements Instant {
     nanos = (nanos - carry * SECOND) | 0;
 
     if (seconds < 0) return this.set(0, 0);
-    if (seconds > MAX_SECONDS || (seconds === MAX_SECONDS && nanos > MAX_NANOS)) {
-      return this.set(MAX_SECONDS, MAX_NANOS);
-    }
-    return this.set(seconds, nanos);
+    return this.set(seconds, nanos).saturate();
   }
 
   /** Stores at `words[at]` how many whole units lie between `now` and this deadline, which is later. */

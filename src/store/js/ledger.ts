@@ -13,7 +13,7 @@ export class Ledger {
 
   /** Enters a record (1) or strikes it out (-1). */
   enter(record: RecordView, sign: 1 | -1): void {
-    const footprint = sign * footprintOf(record.keySize, record.valueSize);
+    const footprint = sign * footprintOf(record.keySize, record.valueSize, record.stateRoom);
     this.footprint += footprint;
     if (record.traits.evictable) this.evictableFootprint += footprint;
     if (record.traits.holdsValue) {

@@ -1,106 +1,109 @@
 import type { Instant } from '../../base/clock.js';
 import { MAX_RULES } from '../../rules/bounds.js';
-import { implementationOf } from '../algorithms/implementations.js';
-import { type Batch, Field, Status, Unit } from '../batch.js';
-import { isZero, wellFormedRules } from '../rules.js';
-import { footprintOf, minuteOf, Use } from './record.js';
+import { hasHold, releaseHold, renewHold } from '../algorithms/concurrency/weigh.js';
+import { Applied } from '../algorithms/weighing.js';
+import { Wide } from '../algorithms/wide.js';
+import { type Batch, Field, Op, RuleFlag, Status } from '../batch.js';
+import { NO_TERMS, wellFormedKeys, wellFormedRules } from '../rules.js';
+import { Kind } from '../store.js';
+import { Change, Drafts } from './drafts.js';
 import type { MemoryLimit } from './memory-limit.js';
+import type { RecordView } from './record.js';
+import { readState, stateSizeOf } from './state-bytes.js';
 import type { Table } from './table.js';
-import { Figure, Verdict } from './verdict.js';
+import { Verdict } from './verdict.js';
 
-/** One rule of the group being decided. */
-class Plan extends Verdict {
-  at = 0;
-  hash = 0;
-  found = false;
-  creates = false;
-}
-
-/** Decides a group of rules, and charges all of them or none. */
+/** The groups that act on limiters' records. A RangeError means that there was no room, and nothing changed. */
 export class Limiter {
-  readonly #table: Table;
-  readonly #memory: MemoryLimit;
-  readonly #plans = Array.from({ length: MAX_RULES }, () => new Plan());
+  readonly #record: RecordView;
+  readonly #verdicts = Array.from({ length: MAX_RULES }, () => new Verdict());
+  readonly #drafts: Drafts;
+  readonly #lease = new Wide();
 
   constructor(table: Table, memory: MemoryLimit) {
-    this.#table = table;
-    this.#memory = memory;
+    this.#record = table.record;
+    const states = this.#verdicts.map(({ rule }) => rule.state);
+    this.#drafts = new Drafts(table, memory, states);
   }
 
-  /** Writes every result except the status. A RangeError means that there was no room, and nothing changed. */
+  /** Decides a group of rules, and charges all of them or none. Writes every result except the status. */
   decide(batch: Batch, from: number, firstHash: number, now: Instant): Status {
-    const { words, bytes } = batch;
-    const { record } = this.#table;
+    const { words } = batch;
+    const record = this.#record;
+    const drafts = this.#drafts;
     const count = words[from + Field.Group];
-    if (!wellFormedRules(batch, from, from + count * Field.Stride)) return Status.OutOfRange;
+    const length = count * Field.Stride;
+    if (!wellFormedRules(batch, from, from + length)) return Status.OutOfRange;
+    const flags = words[from + Field.Algorithm];
+    const forced = (flags & RuleFlag.Force) !== 0;
 
     let allowed = true;
-    let reachable = true;
-    let footprint = 0;
-    for (let i = 0; i < count; i++) {
-      const plan = this.#plans[i];
-      const at = (plan.at = from + i * Field.Stride);
-      plan.hash =
-        i === 0 ? firstHash : this.#table.hash(bytes, words[at + Field.KeyAt], words[at + Field.KeySize]);
-      plan.found = this.#find(batch, plan, now);
-      const algorithm = implementationOf(words, at);
-      if (plan.found && record.kind !== algorithm.kind) return Status.Conflict;
-      plan.creates = !plan.found && words[at + Field.Cost + 1] >= 0 && !isZero(words, at + Field.Cost);
-      if (plan.creates) footprint += footprintOf(words[at + Field.KeySize], 0);
-      plan.weigh(algorithm, words, at, plan.found ? record : undefined, now);
-      allowed &&= plan.allowed;
-      reachable &&= plan.reachable;
+    for (let i = 0, at = from; i < count; i++, at += Field.Stride) {
+      const verdict = this.#verdicts[i];
+      const { rule } = verdict;
+      verdict.read(words, at, flags & RuleFlag.HasTerms ? at + length : NO_TERMS, forced);
+      const draft = drafts.open(batch, from, i, firstHash, verdict.algorithm.kind, now);
+      if (draft.found && record.kind !== draft.kind) return Status.Conflict;
+      rule.live = readState(draft.found ? record : undefined, rule.state, now);
+      if (!verdict.weigh(now)) allowed = false;
+      if (rule.adjusted || verdict.startsBlock) draft.change = Change.Adjustment;
     }
-    if (allowed && !reachable) return Status.OutOfRange;
-    if (allowed && !this.#memory.makeRoom(footprint, 0, now)) return Status.NoRoom;
-    if (allowed) this.#charge(batch, count, now);
-
-    const standing = allowed ? Figure.After : Figure.Before;
-    for (let i = 0; i < count; i++) {
-      const { at, words: figures } = this.#plans[i];
-      for (let word = 0; word < 4; word++) words[at + Field.Remaining + word] = figures[standing + word];
-      words[at + Field.Retry] = figures[Figure.Retry];
-      words[at + Field.Retry + 1] = figures[Figure.Retry + 1];
+    if ((allowed || forced) && !this.#apply(count, now)) return Status.OutOfRange;
+    if (!drafts.makeRoom(batch, count, true, now)) {
+      this.#keepToEssentials(count);
+      if (!drafts.makeRoom(batch, count, false, now)) return Status.NoRoom;
     }
+    drafts.store(batch, count, now);
+    for (let i = 0; i < count; i++) this.#verdicts[i].report(words, from + i * Field.Stride, allowed, now);
     return allowed ? Status.Ok : Status.Denied;
   }
 
-  #charge(batch: Batch, count: number, now: Instant): void {
-    this.#create(batch, count, now);
+  /** Carries out a group of `Release` or `Renew`. */
+  changeHolds(op: Op, batch: Batch, from: number, firstHash: number, now: Instant): Status {
+    const { words } = batch;
+    const record = this.#record;
+    const drafts = this.#drafts;
+    const count = words[from + Field.Group];
+    if (!wellFormedKeys(batch, from, from + count * Field.Stride)) return Status.OutOfRange;
+    const lease = this.#lease.setWords(words[from + Field.LeaseId], words[from + Field.LeaseId + 1]);
+
+    let held = 0;
     for (let i = 0; i < count; i++) {
-      const plan = this.#plans[i];
-      if (!plan.found || isZero(batch.words, plan.at + Field.Cost)) continue;
-      if (count > 1) this.#find(batch, plan, now);
-      this.#table.record.count(Use.Write, minuteOf(now));
-      this.#store(plan);
+      const draft = drafts.open(batch, from, i, firstHash, Kind.Concurrency, now);
+      const { state } = draft;
+      if (!draft.found || record.kind !== draft.kind) continue;
+      if (!readState(record, state, now) || !hasHold(state, lease)) continue;
+      held++;
+      const changed = op === Op.Release ? releaseHold(state, lease, now) : renewHold(state, lease, now);
+      if (changed) draft.change = Change.Write;
     }
+    if (held < (op === Op.Release ? 1 : count)) return Status.Missing;
+    // No state has grown, so the records can always stay where they are.
+    if (!drafts.makeRoom(batch, count, true, now)) drafts.makeRoom(batch, count, false, now);
+    drafts.store(batch, count, now);
+    return Status.Ok;
   }
 
-  #create(batch: Batch, count: number, now: Instant): void {
-    const table = this.#table;
-    let i = 0;
-    try {
-      for (; i < count; i++) {
-        const plan = this.#plans[i];
-        if (!plan.creates) continue;
-        if (count > 1) this.#find(batch, plan, now);
-        table.addCounter(implementationOf(batch.words, plan.at).kind);
-        table.record.unit = Unit.Milliseconds;
-        this.#store(plan);
-      }
-    } catch (error) {
-      for (const plan of this.#plans.slice(0, i))
-        if (plan.creates && this.#find(batch, plan, now)) table.remove();
-      throw error;
+  /** Applies each cost to its draft. Returns false if one is out of range. */
+  #apply(count: number, now: Instant): boolean {
+    for (let i = 0; i < count; i++) {
+      const applied = this.#verdicts[i].apply(now);
+      if (applied === Applied.OutOfRange) return false;
+      if (applied === Applied.Changed) this.#drafts.all[i].change = Change.Write;
     }
+    return true;
   }
 
-  #store(plan: Plan): void {
-    this.#table.record.setAmount(plan.words[Figure.Amount], plan.words[Figure.Amount + 1]);
-    this.#table.setDeadline(plan.deadline);
-  }
-
-  #find({ words, bytes }: Batch, { hash, at }: Plan, now: Instant): boolean {
-    return this.#table.find(hash, bytes, words[at + Field.KeyAt], words[at + Field.KeySize], now);
+  /** For lack of memory, does without each new block and each first rule for which a record would have to grow. */
+  #keepToEssentials(count: number): void {
+    for (let i = 0; i < count; i++) {
+      const draft = this.#drafts.all[i];
+      const { state } = draft;
+      if (!draft.found || stateSizeOf(state, draft.kind) <= draft.room) continue;
+      if (this.#verdicts[i].startsBlock) state.blocked = false;
+      if (draft.room > 0) continue;
+      if (draft.change === Change.Adjustment) draft.change = Change.None;
+      else if (state.overdraft.isZero) state.windowMs.clear();
+    }
   }
 }

@@ -8,7 +8,8 @@ import { Cache } from './cache.js';
 import { Deadline } from './deadline.js';
 import { Limiter } from './limiter.js';
 import { MemoryLimit } from './memory-limit.js';
-import { footprintOf, minuteOf, type RecordView, Use } from './record.js';
+import { footprintOf, minuteOf, type RecordView, stateRoomFor, Use } from './record.js';
+import { wellFormedState } from './state-bytes.js';
 import type { Table } from './table.js';
 
 /** How many keys are hashed and fetched together. */
@@ -94,6 +95,7 @@ export class Operations {
     if (op === Op.Insert || op === Op.Set || op === Op.Add) return this.#write(op, batch, at, now);
     if (op >= Op.Count && op <= Op.DeleteAll) return this.#applyToCache(op, batch, at, first, now);
     if (op === Op.Restore) return this.#restore(batch, at, now);
+    if (op === Op.Release || op === Op.Renew) return this.#limiter.changeHolds(op, batch, at, this.#hash, now);
     if (!this.#find(batch, at, now)) return Status.Missing;
 
     const { words } = batch;
@@ -151,7 +153,7 @@ export class Operations {
     const unit = batch.words[at + Field.Unit];
     if (!isUnit(unit)) return Status.OutOfRange;
     this.#deadline.set(now.seconds, now.nanos).move(1, batch.words, at + Field.Ttl, unit);
-    return this.#put(batch, at, op === Op.Insert ? Kind.Counter : Kind.Buffer, now);
+    return this.#put(batch, at, op === Op.Insert ? Kind.Counter : Kind.Buffer, 0, now);
   }
 
   #restore(batch: Batch, at: number, now: Instant): Status {
@@ -161,11 +163,14 @@ export class Operations {
     const traits = traitsOf(kind);
     if (!isUnit(words[at + Field.Unit]) || traits === undefined) return Status.OutOfRange;
     if (deadline.seconds === Infinity && !traits.holdsValue) return Status.OutOfRange;
-    return deadline.isAfter(now) ? this.#put(batch, at, kind, now) : Status.Missing;
+    const stateSize = traits.holdsValue ? 0 : words[at + Field.StateSize];
+    if (!traits.holdsValue && !wellFormedState(kind, batch.bytes, words[at + Field.StateAt], stateSize))
+      return Status.OutOfRange;
+    return deadline.isAfter(now) ? this.#put(batch, at, kind, stateSize, now) : Status.Missing;
   }
 
   /** Creates or replaces a record that ends at `#deadline`. */
-  #put(batch: Batch, at: number, kind: Kind, now: Instant): Status {
+  #put(batch: Batch, at: number, kind: Kind, stateSize: number, now: Instant): Status {
     const { words, bytes } = batch;
     const table = this.#table;
     const record = this.#record;
@@ -173,7 +178,7 @@ export class Operations {
     const { holdsValue } = KINDS[kind];
     if (keySize > maxKeyBytesOf(kind)) return Status.OutOfRange;
     const valueSize = holdsValue ? words[at + Field.ValueSize] : 0;
-    const footprint = footprintOf(keySize, valueSize);
+    const footprint = footprintOf(keySize, valueSize, stateRoomFor(stateSize));
     if (this.#find(batch, at, now)) {
       if (words[at + Field.Op] !== Op.Set || !record.traits.holdsValue) return Status.Conflict;
       const oldFootprint = footprintOf(keySize, record.valueSize);
@@ -189,7 +194,8 @@ export class Operations {
     } else if (holdsValue) {
       table.addBuffer(bytes, words[at + Field.ValueAt], valueSize);
     } else {
-      table.addCounter(kind);
+      table.addCounter(kind, stateRoomFor(stateSize));
+      table.putState(bytes, words[at + Field.StateAt], stateSize);
       record.setAmount(words[at + Field.Amount], words[at + Field.Amount + 1]);
     }
     record.unit = words[at + Field.Unit];

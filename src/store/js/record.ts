@@ -4,7 +4,7 @@ import { KINDS, type KindTraits, kindsWhere } from '../kinds.js';
 import type { Kind } from '../store.js';
 import { type Deadline, roughly } from './deadline.js';
 
-/** Byte offsets in a record. The key follows the header, and a small value follows the key. */
+/** Byte offsets in a record. The key follows the header, and a small value or a limiter's state follows the key. */
 const enum Header {
   Hash = 0,
   /** The whole record's size, padding included. */
@@ -23,7 +23,7 @@ const enum Header {
   Writes = 48,
   /** The minute of the last read or write. */
   Minute = 64,
-  /** A buffer's place in the order of eviction, or 0. */
+  /** A buffer's place in the order of eviction, or 0. Any other record has the size of its state here. */
   Link = 68,
   Key = 72,
 }
@@ -49,8 +49,18 @@ export function recordSize(keySize: number, valueSize: number): number {
 }
 
 /** The bytes that a record counts against the memory limit. Its index and its heap's slack double its size. */
-export function footprintOf(keySize: number, valueSize: number): number {
-  return 2 * recordSize(keySize, valueSize) + (valueSize > MAX_INLINE_VALUE_BYTES ? valueSize : 0);
+export function footprintOf(keySize: number, valueSize: number, stateRoom: number = 0): number {
+  return 2 * (recordSize(keySize, valueSize) + stateRoom) + (valueSize > MAX_INLINE_VALUE_BYTES ? valueSize : 0);
+}
+
+/** A state up to this size, which is a list of one entry, gets no room to spare. */
+const MAX_SNUG_STATE_BYTES = 64;
+
+/** The room for a longer list goes up in four steps for each doubling, so that its record seldom moves. */
+export function stateRoomFor(size: number): number {
+  if (size <= MAX_SNUG_STATE_BYTES) return size;
+  const step = 1 << (29 - Math.clz32(size - 1));
+  return (size + step - 1) & -step;
 }
 
 export function minuteOf(now: Instant): number {
@@ -89,6 +99,10 @@ export class RecordView {
     heap.setUint16(at + Header.KeySize, keySize, true);
     heap.setUint8(at + Header.Kind, kind);
     this.size = size;
+  }
+
+  get heap(): DataView {
+    return this.#heap;
   }
 
   get at(): number {
@@ -133,7 +147,7 @@ export class RecordView {
   }
 
   get link(): number {
-    return this.#heap.getInt32(this.#at + Header.Link, true);
+    return this.#holdsValue ? this.#heap.getInt32(this.#at + Header.Link, true) : 0;
   }
 
   set link(link: number) {
@@ -176,7 +190,28 @@ export class RecordView {
   }
 
   get valueSize(): number {
-    return (VALUE_KINDS >> this.kind) & 1 ? this.amountLow : 0;
+    return this.#holdsValue ? this.amountLow : 0;
+  }
+
+  get stateAt(): number {
+    return this.#at + recordSize(this.keySize, 0);
+  }
+
+  get stateSize(): number {
+    return this.#holdsValue ? 0 : this.#heap.getInt32(this.#at + Header.Link, true);
+  }
+
+  set stateSize(size: number) {
+    this.#heap.setInt32(this.#at + Header.Link, size, true);
+  }
+
+  /** The size up to which the state can grow where it is. */
+  get stateRoom(): number {
+    return this.#holdsValue ? 0 : this.size - recordSize(this.keySize, 0);
+  }
+
+  get #holdsValue(): boolean {
+    return ((VALUE_KINDS >> this.kind) & 1) === 1;
   }
 
   get #deadlineSeconds(): number {

@@ -31,7 +31,8 @@ export class TableScan implements Scan {
 
     let size = 0;
     table.forEachLive(from, to, now, (): void => {
-      size += Row.Key + table.record.keySize + (this.#withValues ? table.record.valueSize : 0);
+      const { keySize, valueSize, stateSize } = table.record;
+      size += Row.Key + keySize + (this.#withValues ? valueSize + stateSize : 0);
     });
     const rows = Buffer.allocUnsafe(size);
     let at = 0;
@@ -54,11 +55,12 @@ export class TableScan implements Scan {
     rows.writeUInt16LE(record.keySize, at + Row.KeySize);
     rows[at + Row.Kind] = record.kind;
     rows[at + Row.Unit] = record.unit;
-    rows.writeUInt32LE(0, at + Row.StateSize);
+    rows.writeUInt32LE(this.#withValues ? record.stateSize : 0, at + Row.StateSize);
     copyBytes(heap, record.keyAt, record.keySize, rows, at + Row.Key);
     const keyEnd = at + Row.Key + record.keySize;
     if (!this.#withValues) return keyEnd;
     this.#table.copyValue(rows, keyEnd, heap);
-    return keyEnd + record.valueSize;
+    copyBytes(heap, record.stateAt, record.stateSize, rows, keyEnd);
+    return keyEnd + record.valueSize + record.stateSize;
   }
 }

@@ -95,10 +95,23 @@ export class Table {
     this.record.release();
   }
 
-  /** The key must have no record. The caller sets the quota, unit and deadline. */
-  addCounter(kind: Kind = Kind.Counter): void {
-    this.#add(kind, 0);
+  /** The key must have no record. The caller sets the quota, unit and deadline, and any state. */
+  addCounter(kind: Kind = Kind.Counter, stateRoom: number = 0): void {
+    this.#add(kind, recordSize(this.#keySize, 0) + stateRoom);
     this.ledger.enter(this.record, 1);
+  }
+
+  /** Moves a limiter's record to a place that `reserve` made. The caller writes its state again. */
+  resizeState(stateRoom: number): void {
+    this.ledger.enter(this.record, -1);
+    this.#resize(recordSize(this.#keySize, 0) + stateRoom);
+    this.ledger.enter(this.record, 1);
+  }
+
+  /** Copies a state into a limiter's record that has room for it. */
+  putState(state: Buffer, at: number, size: number): void {
+    this.record.stateSize = size;
+    copyBytes(state, at, size, this.#segment.bytes, this.record.stateAt);
   }
 
   /** The key must have no record. The caller sets the unit and deadline. */
@@ -110,7 +123,7 @@ export class Table {
   ): void {
     try {
       this.#recency?.reserve(1);
-      this.#add(Kind.Buffer, size);
+      this.#add(Kind.Buffer, recordSize(this.#keySize, size));
     } catch (error) {
       this.largeValues.remove(large, size);
       throw error;
@@ -204,16 +217,15 @@ export class Table {
     return this.#segments[this.#hash >>> SEGMENT_SHIFT] as Segment;
   }
 
-  #add(kind: Kind, valueSize: number): void {
+  #add(kind: Kind, size: number): void {
     const { record } = this;
-    const size = recordSize(this.#keySize, valueSize);
     const segment = this.#segmentWithRoom(this.#hash >>> SEGMENT_SHIFT, size, 1);
     segment.add(record, this.#hash, size);
     record.initialize(this.#hash, size, this.#keySize, kind);
     copyBytes(this.#key, this.#keyAt, this.#keySize, segment.bytes, record.keyAt);
   }
 
-  /** Moves the header and key to a new place of `size` bytes. An inline value is left behind. */
+  /** Moves the header and key to a new place of `size` bytes. An inline value or a state is left behind. */
   #resize(size: number): void {
     const { record } = this;
     const segment = this.#segmentWithRoom(this.#hash >>> SEGMENT_SHIFT, size, 1);
@@ -226,11 +238,11 @@ export class Table {
     this.#noteIfOversized(segment);
   }
 
-  /** Makes sure that a segment has room for `buffers` more of `size` bytes in all, and the table for `total` more. */
-  reserve(index: number, size: number, buffers: number, total: number): void {
-    this.#recency?.reserve(total);
+  /** Makes sure that a segment has room for `records` more of `size` bytes in all, and the table for `buffers` more. */
+  reserve(index: number, size: number, records: number, buffers: number): void {
+    if (buffers > 0) this.#recency?.reserve(buffers);
     // The room may never be used.
-    this.#noteIfOversized(this.#segmentWithRoom(index, size, buffers));
+    this.#noteIfOversized(this.#segmentWithRoom(index, size, records));
   }
 
   #segmentWithRoom(index: number, size: number, records: number): Segment {

@@ -1,120 +1,75 @@
-import { type Instant, nanosOf } from '../../base/clock.js';
-import type { Implementation } from '../algorithms/implementations.js';
-import { Double, Nanos, type Weighing } from '../algorithms/weighing.js';
+import type { Instant } from '../../base/clock.js';
+import { AlgorithmId } from '../../rules/algorithms.js';
+import { type Implementation, IMPLEMENTATIONS } from '../algorithms/implementations.js';
+import { Applied, Weighing } from '../algorithms/weighing.js';
 import { Field } from '../batch.js';
-import { getBigUint64, getUint64, putBigUint64, putUint64 } from '../uint64.js';
-import { Deadline } from './deadline.js';
-import type { RecordView } from './record.js';
+import { algorithmOf, NO_TERMS } from '../rules.js';
+import { getUint64, putUint64 } from '../uint64.js';
 
-/** The 64-bit figures of a verdict, by word. A standing is what remains and then the reset time. */
-export const enum Figure {
-  Before = 0,
-  After = 4,
-  Retry = 8,
-  Amount = 10,
-  End = 12,
-}
-
-const SECOND = 1e9;
-const MAX_DEADLINE = 2n ** 64n - 2n;
-
-/** V8 updates these fields in place, but would box each double if a weighing in BigInts shared the class. */
-class Doubles implements Weighing<number> {
-  limit = NaN;
-  window = NaN;
-  burst = NaN;
-  cost = NaN;
-  amount = NaN;
-  span = NaN;
-  remaining = NaN;
-  resetMs = NaN;
-  remainingAfter = NaN;
-  resetAfterMs = NaN;
-  retryMs = NaN;
-}
-
-const doubles = new Doubles();
-
-/** What one rule makes of its cost. `After`, `Amount` and `deadline` are what charging it would leave. */
+/** What one rule makes of its cost: its algorithm's arithmetic, and the block that may lie over that. */
 export class Verdict {
-  readonly words: Int32Array = new Int32Array(Figure.End);
-  readonly deadline: Deadline = new Deadline();
-  allowed = false;
-  /** Whether the clock reaches the deadline. */
-  reachable = true;
+  readonly rule: Weighing = new Weighing();
+  algorithm: Implementation = IMPLEMENTATIONS[AlgorithmId.FixedWindow];
+  /** Whether this decision started the state's block. */
+  startsBlock = false;
+  #blockMs = NaN;
 
-  /** `record` is live and of the rule's kind. */
-  weigh(
-    algorithm: Implementation,
-    rules: Int32Array,
-    at: number,
-    record: RecordView | undefined,
-    now: Instant,
-  ): void {
-    const { deadline } = this;
-    if (record) record.readDeadline(deadline);
-    else deadline.set(now.seconds, now.nanos);
-    this.words[Figure.Amount] = record?.amountLow ?? 0;
-    this.words[Figure.Amount + 1] = record?.amountHigh ?? 0;
-    if (!this.#inDoubles(algorithm, rules, at, now)) this.#inBigInts(algorithm, rules, at, now);
+  /** Reads a rule that is well formed, and its terms. */
+  read(words: Int32Array, at: number, terms: number, forced: boolean): void {
+    const { rule } = this;
+    const { maxWindowMs } = (this.algorithm = IMPLEMENTATIONS[algorithmOf(words, at)]);
+    rule.limit.setWords(words[at + Field.Limit], words[at + Field.Limit + 1]);
+    rule.windowMs.setWords(words[at + Field.Window], words[at + Field.Window + 1]);
+    if (rule.windowMs.value > maxWindowMs) rule.windowMs.value = maxWindowMs;
+    if (rule.burst.setWords(words[at + Field.Burst], words[at + Field.Burst + 1]).isZero) rule.burst.copy(rule.limit);
+    const low = words[at + Field.Cost];
+    const high = words[at + Field.Cost + 1];
+    if (high >= 0) rule.cost.setWords(low, high);
+    else rule.cost.setWords(-low, low === 0 ? -high : ~high);
+    rule.charges = high >= 0 && (low | high) !== 0;
+    rule.forced = forced;
+    this.#blockMs = rule.maxDelayMs = 0;
+    if (terms === NO_TERMS) return;
+    this.#blockMs = getUint64(words, terms + Field.Block);
+    rule.maxDelayMs = getUint64(words, terms + Field.MaxDelay);
+    rule.lease.setWords(words[terms + Field.Lease], words[terms + Field.Lease + 1]);
   }
 
-  #inDoubles(algorithm: Implementation, rules: Int32Array, at: number, now: Instant): boolean {
-    const { words, deadline } = this;
-    const rule = doubles;
-    rule.limit = getUint64(rules, at + Field.Limit);
-    rule.window = getUint64(rules, at + Field.Window) * Nanos.PerMs;
-    rule.burst = getUint64(rules, at + Field.Burst) || rule.limit;
-    rule.cost = rules[at + Field.Cost + 1] * 2 ** 32 + (rules[at + Field.Cost] >>> 0);
-    rule.amount = getUint64(words, Figure.Amount);
-    rule.span = (deadline.seconds - now.seconds) * SECOND + deadline.nanos - now.nanos;
-    rule.retryMs = 0;
-    if (rule.limit > Double.MaxExact || rule.window > Double.MaxExact || rule.span > Double.MaxExact)
-      return false;
-    if (!algorithm.weigh(rule)) return false;
-
-    this.allowed = rule.retryMs === 0;
-    this.reachable = true;
-    putUint64(words, Figure.Before, rule.remaining);
-    putUint64(words, Figure.Before + 2, rule.resetMs);
-    putUint64(words, Figure.After, rule.remainingAfter);
-    putUint64(words, Figure.After + 2, rule.resetAfterMs);
-    putUint64(words, Figure.Amount, rule.amount);
-    if (rule.retryMs < 0) words.fill(-1, Figure.Retry, Figure.Retry + 2);
-    else putUint64(words, Figure.Retry, rule.retryMs);
-    const seconds = Math.floor((now.nanos + rule.span) / SECOND);
-    deadline.set(now.seconds + seconds, (now.nanos + rule.span - seconds * SECOND) | 0);
-    return true;
+  /** Returns whether the cost fits. The rule's state must have been read. */
+  weigh(now: Instant): boolean {
+    const { rule } = this;
+    const { state } = rule;
+    rule.retryMs = rule.delayMs = 0;
+    rule.adjusted = false;
+    this.algorithm.weigh(rule, now);
+    this.startsBlock = this.#blockMs > 0 && !state.blocked && rule.retryMs > 0 && rule.retryMs < Infinity;
+    if (this.startsBlock) {
+      state.blocked = true;
+      state.blockEnd.setAfter(now, this.#blockMs).saturate();
+    }
+    return rule.retryMs === 0 && !(rule.charges && state.blocked);
   }
 
-  #inBigInts(algorithm: Implementation, rules: Int32Array, at: number, now: Instant): void {
-    const { words } = this;
-    const start = nanosOf(now);
-    const limit = getBigUint64(rules, at + Field.Limit);
-    const rule: Weighing<bigint> = {
-      limit,
-      window: getBigUint64(rules, at + Field.Window) * BigInt(Nanos.PerMs),
-      burst: getBigUint64(rules, at + Field.Burst) || limit,
-      cost: BigInt.asIntN(64, getBigUint64(rules, at + Field.Cost)),
-      amount: getBigUint64(words, Figure.Amount),
-      span: nanosOf(this.deadline) - start,
-      remaining: 0n,
-      resetMs: 0n,
-      remainingAfter: 0n,
-      resetAfterMs: 0n,
-      retryMs: 0n,
-    };
-    algorithm.weighBig(rule, MAX_DEADLINE - start);
+  apply(now: Instant): Applied {
+    const { rule } = this;
+    if (!rule.charges && (rule.cost.isZero || !rule.live)) return Applied.Unchanged;
+    return this.algorithm.apply(rule, now);
+  }
 
-    const end = start + rule.span;
-    this.allowed = rule.retryMs === 0n;
-    this.reachable = end <= MAX_DEADLINE;
-    putBigUint64(words, Figure.Before, rule.remaining);
-    putBigUint64(words, Figure.Before + 2, rule.resetMs);
-    putBigUint64(words, Figure.After, rule.remainingAfter);
-    putBigUint64(words, Figure.After + 2, rule.resetAfterMs);
-    putBigUint64(words, Figure.Amount, rule.amount);
-    putBigUint64(words, Figure.Retry, rule.retryMs);
-    this.deadline.set(Number(end / BigInt(SECOND)), Number(end % BigInt(SECOND)));
+  /** Writes the rule's results over it. */
+  report(words: Int32Array, at: number, allowed: boolean, now: Instant): void {
+    const { rule } = this;
+    if (rule.state.blocked) {
+      const blockMs = rule.state.blockEnd.msFrom(now);
+      rule.remaining.clear();
+      rule.resetMs = Math.max(rule.resetMs, blockMs);
+      if (rule.charges) rule.retryMs = Math.max(rule.retryMs, blockMs);
+    }
+    words[at + Field.Remaining] = rule.remaining.lowWord;
+    words[at + Field.Remaining + 1] = rule.remaining.highWord;
+    putUint64(words, at + Field.Reset, rule.resetMs);
+    if (rule.retryMs === Infinity) words[at + Field.Retry] = words[at + Field.Retry + 1] = -1;
+    else putUint64(words, at + Field.Retry, rule.retryMs);
+    putUint64(words, at + Field.Delay, allowed ? rule.delayMs : 0);
   }
 }
