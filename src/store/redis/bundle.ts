@@ -1,12 +1,16 @@
 import type { Instant } from '../../base/clock.js';
 import { isError } from '../../base/errors.js';
+import { AlgorithmId } from '../../rules/algorithms.js';
+import type { Calendar } from '../../rules/calendar.js';
+import { LUA_IMPLEMENTATIONS } from '../algorithms/lua.js';
 import { Op } from '../batch.js';
 import { copyBytes } from '../copy.js';
 import type { StoreUnavailable } from '../store.js';
+import { type TimeRange, writeBoundaries } from './boundaries.js';
 import { Call, dispatch } from './dispatch.js';
 import { type Link, Refused } from './link.js';
 import { APPLY } from './lua/script.js';
-import { Envelope, Request } from './request.js';
+import { Envelope, Request, termsAt } from './request.js';
 import type { Shards } from './shards.js';
 
 /** These are rough microseconds of Redis's time. It serves nobody else during a call, so a call has a bound. */
@@ -14,6 +18,11 @@ const MAX_CALL_WORK = 1000;
 const DECISION_WORK = 2.5;
 const OPERATION_WORK = 5;
 const KEY_WORK = 3;
+/** A rule that the quick path does not take. */
+const RULE_WORK = 20;
+const HOLD_WORK = 1;
+/** A lease does not say how many holds its keys have. */
+const LEASE_KEY_WORK = 50;
 const BYTES_PER_WORK = 1024;
 
 /** One request, for the operations at some words of a batch. It has neither reply nor error while it is unanswered. */
@@ -23,6 +32,8 @@ export class Part {
   readonly members: number[] = [];
   readonly keys: Buffer[] = [];
   readonly values: Buffer[] = [];
+  /** The calendar of each rule, if the decision has terms. */
+  calendars: (Calendar | undefined)[] | undefined = undefined;
   reply: unknown = undefined;
   error: StoreUnavailable | undefined = undefined;
   /** Where it was last sent. */
@@ -38,9 +49,22 @@ export class Part {
   }
 
   get work(): number {
-    if (this.isLoneRule) return DECISION_WORK;
+    const op: Op = this.request[Request.Op];
+    if (op === Op.Limit) return this.#decisionWork();
+    if (op === Op.Release || op === Op.Renew) return LEASE_KEY_WORK * this.keys.length;
     const bytes = this.values.reduce((sum, value) => sum + value.length, 0);
     return OPERATION_WORK + KEY_WORK * this.keys.length + bytes / BYTES_PER_WORK;
+  }
+
+  #decisionWork(): number {
+    const { request, keys } = this;
+    const hasTerms = request.length > termsAt(0, keys.length);
+    const isPlain = keys.length === 1 && (!hasTerms || this.calendars?.[0] !== undefined);
+    if (isPlain && LUA_IMPLEMENTATIONS[request[Request.Operands] as AlgorithmId].quickLua) return DECISION_WORK;
+    let work = RULE_WORK * keys.length;
+    for (let at: number = Request.Operands; at < termsAt(0, keys.length); at += Request.OperandsSize)
+      if (request[at] === AlgorithmId.Concurrency) work += HOLD_WORK * request.readUInt32LE(at + 1);
+    return work;
   }
 }
 
@@ -58,8 +82,8 @@ class Bundle extends Call {
   readonly #parts: readonly Part[];
   readonly #time: Instant | undefined;
 
-  constructor(parts: readonly Part[], time: Instant | undefined) {
-    const { keys, envelope } = pack(parts, time);
+  constructor(parts: readonly Part[], time: Instant | undefined, link: Link | undefined) {
+    const { keys, envelope } = pack(parts, time, link);
     const rest = [APPLY.sha, String(keys.length), ...keys, envelope];
     for (const { values } of parts) for (const value of values) rest.push(value);
     super(parts[0].slot, keys, 'evalsha', rest);
@@ -82,8 +106,12 @@ class Bundle extends Call {
     }
   }
 
+  override retime(): void {
+    this.rest[2 + this.keys.length] = pack(this.#parts, this.#time, this.link).envelope;
+  }
+
   override split(): Call[] | undefined {
-    return this.#parts.length > 1 ? this.#parts.map((part) => new Bundle([part], this.#time)) : undefined;
+    return this.#parts.length > 1 ? this.#parts.map((part) => new Bundle([part], this.#time, this.link)) : undefined;
   }
 }
 
@@ -108,12 +136,21 @@ export function sendParts(
   }
   return dispatch(
     shards,
-    groups.map((group) => new Bundle(group, time)),
+    groups.map((group) => new Bundle(group, time, shards.ownerOf(group[0].slot))),
     isLate,
   );
 }
 
-function pack(parts: readonly Part[], time: Instant | undefined): { keys: Buffer[]; envelope: Buffer } {
+/** A clock that stands in for Redis's is not Unix time, so calendar rules then keep the windows that they came with. */
+function setBoundaries(parts: readonly Part[], time: Instant | undefined, link: Link | undefined): TimeRange {
+  const valid = { fromMs: -Infinity, untilMs: Infinity };
+  if (time !== undefined) return valid;
+  const unixMs = link?.clock.unixMs ?? Date.now();
+  for (const { request, calendars } of parts) if (calendars) writeBoundaries(request, calendars, unixMs, valid);
+  return valid;
+}
+
+function pack(parts: readonly Part[], time: Instant | undefined, link: Link | undefined): { keys: Buffer[]; envelope: Buffer } {
   const keys: Buffer[] = [];
   const places = new Map<string, number>();
   // Lua counts from 1. A call with one key needs no look-up.
@@ -132,7 +169,10 @@ function pack(parts: readonly Part[], time: Instant | undefined): { keys: Buffer
   const envelope = Buffer.allocUnsafe(size);
   envelope.writeDoubleLE(time?.seconds ?? -1, Envelope.Seconds);
   envelope.writeUInt32LE(time?.nanos ?? 0, Envelope.Nanos);
-  let at = envelope.writeUInt16LE(keys.length, Envelope.DecisionKeys);
+  envelope.writeUInt16LE(keys.length, Envelope.DecisionKeys);
+  const { fromMs, untilMs } = setBoundaries(parts, time, link);
+  envelope.writeDoubleLE(fromMs, Envelope.ValidFrom);
+  let at = envelope.writeDoubleLE(untilMs, Envelope.ValidUntil);
   let lastRule: Buffer | undefined;
   parts.forEach(({ request, keys: own }, i) => {
     const place = lonePlaces[i];

@@ -3,6 +3,7 @@ import { StoreUnavailable } from '../store.js';
 import { type Argument, type Link, Refused } from './link.js';
 import { APPLY, APPLY_WHEN_FULL } from './lua/script.js';
 import { isFull, lacksScript } from './probe.js';
+import { WRONG_TIME } from './redis-clock.js';
 import type { Shards } from './shards.js';
 import { parseRedirect } from './topology.js';
 
@@ -30,6 +31,9 @@ export class Call {
     this.error = error;
     this.reply = reply;
   }
+
+  /** Makes again whatever depends on the estimate of Redis's clock. */
+  retime(): void {}
 
   /** The smaller calls that do the same, if there are any. */
   split(): Call[] | undefined {
@@ -88,6 +92,9 @@ function remedy(shards: Shards, call: Call, remedies: Set<Promise<unknown>>): bo
     if (!target.ready) remedies.add(target.check());
   } else if (lacksScript(error)) {
     remedies.add(link.check());
+  } else if (error.message.startsWith(WRONG_TIME)) {
+    link.clock.set(parseInt(error.message.slice(WRONG_TIME.length)));
+    call.retime();
   } else if (isFull(error) && call.rest[0] === APPLY.sha) {
     call.rest[0] = APPLY_WHEN_FULL.sha;
   } else {

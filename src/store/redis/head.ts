@@ -3,7 +3,7 @@ import { NEVER, Row } from '../store.js';
 
 export const FORMAT = 1;
 
-/** A record is one Redis string: this head, little-endian, and then a buffer's value. docs/scaling.md has the table. */
+/** A record is one Redis string: this head, little-endian, and then a buffer's value or a limiter's state. docs/scaling.md has the table. */
 export const enum Head {
   Format = 0,
   Kind = 1,
@@ -18,6 +18,21 @@ export const enum Head {
   Reads = 43,
   Writes = 51,
   Size = 59,
+}
+
+/** Byte offsets in a limiter's state, which follows the head. The first release neither reads nor writes one. */
+export const enum State {
+  WindowMs = 0,
+  Limit = 8,
+  /** A state ends here unless it has an overdraft, a block or entries. */
+  RuleSize = Limit + 8,
+  Overdraft = 16,
+  OwnBefore = 24,
+  BlockBefore = 32,
+  Entries = 40,
+  /** The size of an entry of a sliding window, and of a concurrency rule. */
+  SliceSize = 2 * 8,
+  HoldSize = 3 * 8,
 }
 
 export function isLive(head: Buffer, now: Instant): boolean {

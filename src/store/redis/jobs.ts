@@ -1,7 +1,9 @@
-import { type Batch, Field, bringsValue, inGroup, isUnit, Op, Status } from '../batch.js';
+import { AlgorithmId } from '../../rules/algorithms.js';
+import { type Calendar, calendarById } from '../../rules/calendar.js';
+import { type Batch, Field, bringsValue, inGroup, isUnit, Op, RuleFlag, Status } from '../batch.js';
 import { copyBytes } from '../copy.js';
 import { maxKeyBytesOf } from '../kinds.js';
-import { wellFormedRules } from '../rules.js';
+import { wellFormedLease, wellFormedRules } from '../rules.js';
 import { Kind } from '../store.js';
 import { Part } from './bundle.js';
 import { encodeRequest, Request } from './request.js';
@@ -51,6 +53,7 @@ export function jobsOf(batch: Batch, start: number, keyspace: Keyspace): Job[] {
 function wellFormed(batch: Batch, { op, from, to }: Job): boolean {
   const { words } = batch;
   if (op === Op.Limit) return wellFormedRules(batch, from, to);
+  if (op === Op.Release || op === Op.Renew) return wellFormedLease(batch, from, to);
   if (op < Op.Insert || op > Op.DeleteAll || op === Op.Restore) return false;
   if (op === Op.Insert || op === Op.Set || op === Op.Add) {
     if (!isUnit(words[from + Field.Unit])) return false;
@@ -82,9 +85,17 @@ function addParts({ words, bytes }: Batch, job: Job, { shards, prefix, valueSize
     if (bringsValue(op))
       part.values.push(joined(NO_BYTES, bytes, words[at + Field.ValueAt], words[at + Field.ValueSize]));
   }
+  if (op === Op.Limit && words[from + Field.Algorithm] & RuleFlag.HasTerms)
+    parts[0].calendars = parts[0].members.map((at) => calendarOfRule(words, at, at + to - from));
   if (maxBytes === undefined) return;
   for (const { request, keys } of parts)
     request.writeUInt32LE(Math.min(maxBytes, keys.length * UNASKED_BYTES), Request.MaxBytes);
+}
+
+function calendarOfRule(words: Int32Array, rule: number, terms: number): Calendar | undefined {
+  const id = words[terms + Field.Calendar];
+  const algorithm: AlgorithmId = words[rule + Field.Algorithm] & RuleFlag.AlgorithmMask;
+  return id !== 0 && algorithm === AlgorithmId.FixedWindow ? calendarById(id) : undefined;
 }
 
 function joined(prefix: Buffer, bytes: Buffer, at: number, size: number): Buffer {

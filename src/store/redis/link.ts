@@ -6,6 +6,7 @@ import type { Endpoint, RedisUrl } from '../../config/redis-url.js';
 import { StoreUnavailable } from '../store.js';
 import { setAlarm } from './alarm.js';
 import { type Certificates, tlsOptions } from './tls-options.js';
+import { RedisClock } from './redis-clock.js';
 
 export type Argument = Buffer | string;
 
@@ -56,6 +57,7 @@ const MIN_CONNECT_MS = 2000;
 
 /** The connection to one server. While it is down, calls fail at once. A late reply takes it down. */
 export class Link {
+  readonly clock: RedisClock = new RedisClock();
   endpoint: Endpoint;
   readonly address: string;
   ready = false;

@@ -4,17 +4,18 @@ import { APPLY, APPLY_WHEN_FULL, type Script } from './lua/script.js';
 
 /**
  * Shows that a decision can be made: the server answers, takes writes, has the scripts, and lets this user do all
- * that they do to keys with this prefix. It changes no key.
+ * that they do to keys with this prefix. It changes no key, and sets the link's estimate of Redis's clock.
  */
 export async function probe(link: Link, keyPrefix: string): Promise<void> {
-  const [lacking] = await Promise.all([
+  const [reply] = await Promise.all([
     run(link, APPLY_WHEN_FULL, keyPrefix),
     run(link, APPLY, keyPrefix).catch((error: unknown) => {
       if (!(error instanceof Refused && isFull(error))) throw error;
     }),
   ]);
-  if (Array.isArray(lacking) && lacking.length > 0) {
-    throw new StoreUnavailable(`NOPERM the user may not run ${lacking.join(', ')} on the keys ${keyPrefix}*`);
+  if (typeof reply === 'number') link.clock.set(reply);
+  if (Array.isArray(reply)) {
+    throw new StoreUnavailable(`NOPERM the user may not run ${reply.join(', ')} on the keys ${keyPrefix}*`);
   }
 }
 

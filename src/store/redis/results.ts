@@ -65,6 +65,7 @@ function writeQuickDecision(
 ): void {
   putUint64(words, at + Field.Remaining, remaining);
   putUint64(words, at + Field.Reset, resetMs);
+  putUint64(words, at + Field.Delay, 0);
   if (retryMs < 0) words.fill(-1, at + Field.Retry, at + Field.Retry + 2);
   else putUint64(words, at + Field.Retry, retryMs);
 }

@@ -79,6 +79,15 @@ local function min(a, b)
   return less(a, b) and a or b
 end
 
+local function max(a, b)
+  return less(a, b) and b or a
+end
+
+-- By how much a is more than b, or 0.
+local function excess(a, b)
+  return less(b, a) and subtract(a, b) or 0
+end
+
 -- Gives the quotient and the remainder. Each estimate is a little short, and good for 46 bits.
 local function divide(a, b)
   if type(a) == 'number' and type(b) == 'number' then return (a - a % b) / b, a % b end
