@@ -3,6 +3,7 @@
 #include <functional>
 #include <memory>
 #include <new>
+#include <utility>
 
 #include "binding/arguments.h"
 #include "binding/exports.h"
@@ -36,8 +37,14 @@ void check(Napi::Env env, const Batch& batch) {
   const auto inside = [&batch](uint64_t at, uint64_t size) { return at + size <= batch.bytes.size(); };
   size_t left_in_group = 0;
   Op group_op = Op::None;
+  // The terms of a decision are checked as a second group, which follows that of its rules.
+  size_t terms = 0;
   for (const Operation& operation : batch.operations) {
-    if (left_in_group == 0 && operation.in_group()) {
+    if (left_in_group == 0 && terms > 0) {
+      left_in_group = std::exchange(terms, 0);
+      group_op = Op::None;
+    } else if (left_in_group == 0 && operation.in_group()) {
+      if (operation.op == Op::Limit && operation.has_terms()) terms = operation.group;
       left_in_group = operation.group == 0 ? SIZE_MAX : operation.group;
       group_op = operation.op;
     }
@@ -46,11 +53,12 @@ void check(Napi::Env env, const Batch& batch) {
       --left_in_group;
     }
     if (!inside(operation.key_at, operation.key_size) ||
-        (operation.brings_value() && !inside(operation.value_at(), operation.value_size()))) {
+        (operation.brings_value() && !inside(operation.value_at(), operation.value_size())) ||
+        (operation.brings_state() && !inside(operation.state_at(), operation.state_size()))) {
       throw Napi::RangeError::New(env, "An operation points outside the batch's bytes.");
     }
   }
-  if (left_in_group > 0) throw Napi::RangeError::New(env, "A group of operations is not whole.");
+  if (left_in_group > 0 || terms > 0) throw Napi::RangeError::New(env, "A group of operations is not whole.");
 }
 
 // See `TableBinding` in src/store/native-store.ts for the methods.
@@ -149,6 +157,8 @@ Napi::Object layout(Napi::Env env) {
 #undef THROTTR_OP
 #undef THROTTR_STATUS
 #undef THROTTR_ALGORITHM
+  all.Set("RuleFlag",
+          numbers(env, {{"AlgorithmMask", kAlgorithmMask}, {"Force", kForce}, {"HasTerms", kHasTerms}}));
   Napi::Object kinds = Napi::Object::New(env);
   for (const KindTraits& row : kKindTraits) kinds.Set(row.name, static_cast<uint32_t>(row.kind));
   all.Set("Kind", kinds);
@@ -176,6 +186,14 @@ Napi::Object layout(Napi::Env env) {
                                  {"Remaining", offsetof(Operation, amount) / kWord},
                                  {"Reset", offsetof(Operation, ttl) / kWord},
                                  {"Retry", offsetof(Operation, extra) / kWord},
+                                 {"Delay", offsetof(Operation, extra) / kWord + 2},
+                                 {"Block", offsetof(Operation, amount) / kWord},
+                                 {"MaxDelay", offsetof(Operation, ttl) / kWord},
+                                 {"Lease", offsetof(Operation, extra) / kWord},
+                                 {"Calendar", offsetof(Operation, extra) / kWord + 2},
+                                 {"LeaseId", offsetof(Operation, amount) / kWord},
+                                 {"StateAt", offsetof(Operation, extra) / kWord},
+                                 {"StateSize", offsetof(Operation, extra) / kWord + 1},
                                  {"Kind", offsetof(Operation, group) / kWord},
                                  {"Deadline", offsetof(Operation, ttl) / kWord},
                                  {"MaxBytes", offsetof(Operation, ttl) / kWord},
@@ -189,6 +207,7 @@ Napi::Object layout(Napi::Env env) {
                                {"KeySize", offsetof(Row, key_size)},
                                {"Kind", offsetof(Row, kind)},
                                {"Unit", offsetof(Row, unit)},
+                               {"StateSize", offsetof(Row, state_size)},
                                {"Key", sizeof(Row)}}));
   return all;
 }

@@ -5,8 +5,11 @@
 
 #include "debug_assert.h"
 #include "table/cache.h"
+#include "table/leases.h"
 #include "table/limit.h"
+#include "table/portable_state.h"
 #include "table/prefetch.h"
+#include "table/state.h"
 
 namespace throttr {
 
@@ -55,12 +58,25 @@ class Applier {
            std::ranges::all_of(group, [&](const Operation& each) { return each.op == group[0].op; });
   }
 
+  [[nodiscard]] std::span<const Operation> terms_of(std::span<const Operation> rules) const {
+    if (!rules[0].has_terms()) return {};
+    const std::span<const Operation> terms{rules.data() + rules.size(), rules.size()};
+    THROTTR_ASSERT(is_whole(terms) && terms[0].op == Op::None);
+    return terms;
+  }
+
   bool apply_group(std::span<Operation> group, uint64_t first_hash) {
     THROTTR_ASSERT(is_whole(group));
     std::optional<Status> status;
     switch (group[0].op) {
       case Op::Limit:
-        status = decide(table_, group, batch_.bytes, first_hash, now_);
+        status = decide(table_, group, terms_of(group), batch_.bytes, first_hash, now_);
+        break;
+      case Op::Release:
+        status = release(table_, group, batch_.bytes, now_);
+        break;
+      case Op::Renew:
+        status = renew(table_, group, batch_.bytes, now_);
         break;
       case Op::SetAll:
         status = cache_.set_all(group);
@@ -86,7 +102,8 @@ class Applier {
 
   Status restore(const Operation& operation, Key key) {
     if (!is_unit(operation.unit) || !operation.names_kind() ||
-        (operation.deadline() == kNever && !holds_value(operation.kind()))) {
+        (operation.deadline() == kNever && !holds_value(operation.kind())) ||
+        !is_portable_state(operation.kind(), operation.state_in(batch_.bytes))) {
       return Status::OutOfRange;
     }
     if (operation.deadline() <= now_.nanos) return Status::Missing;
@@ -98,10 +115,13 @@ class Applier {
     const Bytes value = holds_value(kind) ? operation.value_in(batch_.bytes) : Bytes{};
     Entry entry = table_.find(key, now_);
     if (entry.record == nullptr) {
-      entry = operation.op == Op::Restore ? table_.restore(kind, key, value, now_)
-                                          : table_.create(kind, key, value, now_);
+      const Bytes state = operation.state_in(batch_.bytes);
+      entry = operation.op == Op::Restore
+                  ? table_.restore(kind, key, value, now_, extension_size_for(kind, state))
+                  : table_.create(kind, key, value, now_);
       if (entry.record == nullptr) return Status::NoRoom;
       if (!holds_value(kind)) entry.record->amount = operation.amount;
+      if (!state.empty()) read_portable(*entry.record, state, deadline);
     } else {
       if (operation.op != Op::Set || !holds_value(entry.record->kind())) return Status::Conflict;
       entry = table_.rewrite(key, entry, value, now_);
@@ -114,6 +134,8 @@ class Applier {
   }
 
   Status use(Operation& operation, Key key, Entry entry) {
+    if (entry.record->is_outgrown(now_)) [[unlikely]]
+      entry = widen(table_, key, entry, now_);
     Record& record = *entry.record;
     switch (operation.op) {
       case Op::PatchQuota:

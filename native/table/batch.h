@@ -8,8 +8,8 @@
 
 namespace throttr {
 
-// Every offset in `operations` lies inside `bytes`, every group is whole and of one kind of operation,
-// and the three ranges do not overlap.
+// Every offset in `operations` lies inside `bytes`, every group is whole and of one kind of operation, a
+// decision that has terms is followed by them, and the three ranges do not overlap.
 struct Batch {
   std::span<Operation> operations;
   Bytes bytes;

@@ -1,5 +1,6 @@
 // The assertions that walk a whole structure. Each function does nothing in a build without assertions.
 #include "debug_assert.h"
+#include "table/state.h"
 #include "table/table.h"
 
 namespace throttr {
@@ -62,6 +63,28 @@ void Recency::assert_length(size_t expected) const {
   THROTTR_ASSERT(length == expected && ends_.older == older);
 }
 
+void assert_state(const Record& record) {
+  if constexpr (!kAssertions) return;
+  const Kind kind = record.kind();
+  THROTTR_ASSERT(!holds_value(kind) || record.form() == Form::Plain);
+  THROTTR_ASSERT(!holds_list(kind) || record.form() != Form::Plain);
+  THROTTR_ASSERT(kind != Kind::Concurrency || record.form() == Form::Extended);
+  if (record.form() == Form::Plain) return;
+  const Extension head = Extension::of(record);
+  THROTTR_ASSERT(head.window_ms != 0 && (kind != Kind::Bucket || head.limit != 0));
+  THROTTR_ASSERT(head.count <= max_entries(kind));
+  THROTTR_ASSERT(record.form() == Form::Packed || Extension::size_for(kind, head.count) <= head.size);
+  if (!holds_list(kind)) return;
+  const List list = list_of(record);
+  uint64_t sum = 0;
+  for (size_t i = 0; i < list.size(); ++i) {
+    THROTTR_ASSERT(list.amount(i) != 0 && list.deadline(i) <= record.deadline);
+    THROTTR_ASSERT(i == 0 || list.deadline(i - 1) <= list.deadline(i));
+    sum += list.amount(i);
+  }
+  THROTTR_ASSERT(sum == record.amount && sum <= max_total(kind));
+}
+
 void Table::assert_consistent() const {
   if constexpr (!kAssertions) return;
   Totals found;
@@ -75,6 +98,7 @@ void Table::assert_consistent() const {
       if (record.kind() == Kind::Free) continue;
       THROTTR_ASSERT(index_.find(record.key(), hasher_(record.key())).record == &record);
       THROTTR_ASSERT(record.deadline != kNever || holds_value(record.kind()));
+      assert_state(record);
       ++(holds_value(record.kind()) ? found.buffers : found.counters);
       found.buffer_bytes += record.value_size();
       bytes += heap_.footprint(record.size());

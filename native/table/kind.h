@@ -8,7 +8,14 @@
 namespace throttr {
 
 // The kinds of record. `Free` marks a slot that holds none.
-enum class Kind : uint8_t { Free = 0, Counter = 1, Buffer = 2, Bucket = 3 };
+enum class Kind : uint8_t {
+  Free = 0,
+  Counter = 1,
+  Buffer = 2,
+  Bucket = 3,
+  SlidingWindow = 4,
+  Concurrency = 5
+};
 
 // What a kind of record may do.
 struct KindTraits {
@@ -26,10 +33,12 @@ struct KindTraits {
 
 // clang-format off
 inline constexpr auto kKindTraits = std::to_array<KindTraits>({
-    // kind         name       holds_value  holds_quota  evictable  ttl_editable
-    {Kind::Counter, "Counter", false,       true,        false,     true},
-    {Kind::Buffer,  "Buffer",  true,        false,       true,      true},
-    {Kind::Bucket,  "Bucket",  false,       false,       false,     false},
+    // kind               name             holds_value  holds_quota  evictable  ttl_editable
+    {Kind::Counter,       "Counter",       false,       true,        false,     true},
+    {Kind::Buffer,        "Buffer",        true,        false,       true,      true},
+    {Kind::Bucket,        "Bucket",        false,       false,       false,     false},
+    {Kind::SlidingWindow, "SlidingWindow", false,       false,       false,     false},
+    {Kind::Concurrency,   "Concurrency",   false,       false,       false,     false},
 });
 // clang-format on
 
@@ -56,5 +65,8 @@ constexpr bool holds_value(Kind kind) { return has_trait<&KindTraits::holds_valu
 constexpr bool holds_quota(Kind kind) { return has_trait<&KindTraits::holds_quota>(kind); }
 constexpr bool evictable(Kind kind) { return has_trait<&KindTraits::evictable>(kind); }
 constexpr bool ttl_editable(Kind kind) { return has_trait<&KindTraits::ttl_editable>(kind); }
+
+// These kinds keep a list of amounts with deadlines.
+constexpr bool holds_list(Kind kind) { return kind == Kind::SlidingWindow || kind == Kind::Concurrency; }
 
 }  // namespace throttr

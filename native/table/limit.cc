@@ -1,3 +1,4 @@
+// A decision weighs every rule, then finds all the memory that it cannot do without, and only then writes.
 #include "table/limit.h"
 
 #include <algorithm>
@@ -6,6 +7,7 @@
 #include "debug_assert.h"
 #include "table/algorithms/algorithms.h"
 #include "table/rule.h"
+#include "table/state.h"
 
 namespace throttr {
 
@@ -14,96 +16,230 @@ namespace {
 // One rule's record and verdict, kept until the whole group is weighed. It has no initialisers, because
 // most groups use only the first of an array of sixteen.
 struct Plan {
+  Rule rule;
   const Operation* operation;
   uint64_t hash;
   Handle handle;
   Record* record;
+  Kind kind;
+  bool existed;
+  bool starts_block;
   Verdict verdict;
 
-  [[nodiscard]] Key key(Bytes bytes) const { return {operation->key_in(bytes), hash}; }
-  [[nodiscard]] bool creates() const { return record == nullptr && Rule(*operation).charges(); }
+  [[nodiscard]] Table::Entry entry() const { return {handle, record}; }
+  void set_entry(Table::Entry entry) {
+    handle = entry.handle;
+    record = entry.record;
+  }
+  [[nodiscard]] bool creates() const { return !existed && verdict.changes; }
 };
 
-void store(Table& table, Table::Entry entry, const Verdict& verdict) {
-  entry.record->amount = verdict.amount;
-  if (entry.record->deadline != verdict.deadline) table.set_deadline(entry, verdict.deadline);
+bool well_formed(const Operation& operation, const Rule& rule, Kind kind) {
+  if (kind == Kind::Free || operation.has_unknown_flags() || rule.window_ms == 0) return false;
+  if (operation.key_size > max_key_bytes(kind) || rule.block_ms > kMaxWindowMs) return false;
+  if (rule.max_delay_ms > (kind == Kind::Bucket ? kMaxWindowMs : 0)) return false;
+  if (!holds_list(kind)) return true;
+  if (rule.limit > max_total(kind) || rule.cost > kMaxTotal) return false;
+  return kind != Kind::Concurrency || (!rule.refund && !rule.force && (rule.only_looks() || rule.lease != 0));
 }
 
-// Creates all the records that are missing, or none.
-bool create(Table& table, std::span<const Plan> plans, Bytes bytes, Now now) {
-  for (size_t i = 0; i < plans.size(); ++i) {
-    if (!plans[i].creates()) continue;
-    const Table::Entry entry =
-        table.create(row_of(plans[i].operation->algorithm()).kind, plans[i].key(bytes), {}, now);
-    if (entry.record == nullptr) {
-      for (const Plan& made : plans.first(i)) {
-        if (made.creates()) table.remove(made.hash, table.find(made.key(bytes), now));
+// A block is the same for every algorithm, so it is laid over the algorithm's verdict.
+void start_block_if_due(Plan& plan, Nanos now) {
+  Verdict& verdict = plan.verdict;
+  plan.starts_block = plan.rule.block_ms != 0 && !verdict.fits() && verdict.retry_ms != kNeverMs &&
+                      !verdict.kept.is_blocked();
+  if (!plan.starts_block) return;
+  verdict.kept.block_end = verdict.charged.block_end =
+      later_by(now, duration(plan.rule.block_ms, kMilliseconds));
+}
+
+void report(const Plan& plan, bool allowed, Nanos now, Operation& operation) {
+  const Verdict& verdict = plan.verdict;
+  Standing standing = allowed || plan.rule.force ? verdict.after : verdict.before;
+  uint64_t retry_ms = verdict.retry_ms;
+  if (verdict.kept.is_blocked()) {
+    const uint64_t block_ms = ceil_ms(verdict.kept.block_end - now);
+    standing = {0, std::max(standing.reset_ms, block_ms)};
+    if (plan.rule.charges()) retry_ms = std::max(retry_ms, block_ms);
+  }
+  operation.set_remaining(standing.remaining);
+  operation.set_reset_ms(standing.reset_ms);
+  operation.set_retry_ms(retry_ms);
+  operation.set_delay_ms(allowed ? verdict.delay_ms : 0);
+}
+
+// Writes the plans of one decision to the table.
+class Writer {
+ public:
+  Writer(Table& table, std::span<Plan> plans, Bytes bytes, Now now)
+      : table_(table), plans_(plans), bytes_(bytes), now_(now) {}
+
+  // Charges every rule, or none if there is no room.
+  bool charge() {
+    if (!reserve()) return false;
+    for (Plan& plan : plans_) {
+      if (!plan.verdict.changes) continue;
+      find_again(plan);
+      if (plan.existed) plan.record->count_write(now_);
+      State& state = plan.verdict.charged;
+      if (!make_fit(plan, state)) [[unlikely]] {
+        THROTTR_ASSERT(!holds_list(plan.kind));
+        if (!shed(plan, state)) {
+          plan.record->forget_rule();
+          state.window_ms = 0;
+        }
       }
-      return false;
+      write(plan, state, true);
     }
-    entry.record->set_unit(kMilliseconds);
-    store(table, entry, plans[i].verdict);
+    return true;
   }
-  return true;
-}
 
-bool charge(Table& table, std::span<const Plan> plans, Bytes bytes, Now now) {
-  if (!create(table, plans, bytes, now)) return false;
-  for (const Plan& plan : plans) {
-    if (plan.record == nullptr || Rule(*plan.operation).only_looks()) continue;
-    // Creating another rule's record may have moved this one.
-    const auto entry =
-        plans.size() == 1 ? Table::Entry{plan.handle, plan.record} : table.find(plan.key(bytes), now);
+  // Stores what a denial changes, as far as there is room.
+  void adjust() {
+    for (Plan& plan : plans_) {
+      if (!plan.verdict.adjusted && !plan.starts_block) continue;
+      find_again(plan);
+      State& state = plan.verdict.kept;
+      if (make_fit(plan, state) || (shed(plan, state) && plan.verdict.adjusted)) write(plan, state, false);
+    }
+  }
+
+ private:
+  [[nodiscard]] Key key(const Plan& plan) const { return {plan.operation->key_in(bytes_), plan.hash}; }
+
+  // Making room for another rule's record may have moved this one.
+  void find_again(Plan& plan) {
+    if (plans_.size() > 1) plan.set_entry(table_.find(key(plan), now_));
     // The record is still there, because it is live at this `now` and its kind is never evicted.
-    THROTTR_ASSERT(entry.record != nullptr && !evictable(entry.record->kind()));
-    entry.record->count_write(now);
-    store(table, entry, plan.verdict);
+    THROTTR_ASSERT(plan.record != nullptr && !evictable(plan.record->kind()));
   }
-  return true;
-}
 
-bool well_formed(std::span<const Operation> rules, Bytes bytes) {
-  if (rules.size() > kMaxRules) return false;
-  for (size_t i = 0; i < rules.size(); ++i) {
-    const AlgorithmRow row = row_of(rules[i].algorithm());
-    if (row.weigh == nullptr || rules[i].limit() == 0 || rules[i].window_ms() == 0) return false;
-    if (rules[i].key_size > max_key_bytes(row.kind)) return false;
-    for (const Operation& earlier : rules.first(i)) {
-      if (std::ranges::equal(earlier.key_in(bytes), rules[i].key_in(bytes))) return false;
-    }
+  static bool may_grow_list(const Plan& plan) {
+    return holds_list(plan.kind) && plan.existed && plan.verdict.changes;
   }
-  return true;
-}
+
+  // Creates the records that are missing and enlarges the lists that are full, or leaves no new record.
+  bool reserve() {
+    bool has_lists = false;
+    for (size_t i = 0; i < plans_.size(); ++i) {
+      has_lists |= may_grow_list(plans_[i]);
+      if (plans_[i].creates() && !create(plans_[i])) return undo(plans_.first(i));
+    }
+    return !has_lists || grow_lists() || undo(plans_);
+  }
+
+  bool create(Plan& plan) {
+    const State& state = plan.verdict.charged;
+    plan.set_entry(
+        table_.create(plan.kind, key(plan), {}, now_, extension_needed(plan.kind, nullptr, state)));
+    if (plan.record == nullptr) return false;
+    if (plan.record->form() == Form::Extended) Extension{}.write_to(*plan.record);
+    plan.record->set_unit(kMilliseconds);
+    table_.set_deadline(plan.entry(), state.own_end);
+    return true;
+  }
+
+  bool grow_lists() {
+    size_t growth = 0;
+    for (Plan& plan : plans_) {
+      if (!may_grow_list(plan)) continue;
+      find_again(plan);
+      const size_t size = extension_needed(plan.kind, plan.record, plan.verdict.charged);
+      if (size != 0) growth += table_.growth_of(*plan.record, size);
+    }
+    return table_.make_room(growth, now_) && std::ranges::all_of(plans_, [this](Plan& plan) {
+             if (!may_grow_list(plan)) return true;
+             find_again(plan);
+             return make_fit(plan, plan.verdict.charged);
+           });
+  }
+
+  bool undo(std::span<const Plan> plans) {
+    for (const Plan& plan : plans) {
+      if (plan.creates()) table_.remove(plan.hash, table_.find(key(plan), now_));
+    }
+    return false;
+  }
+
+  bool make_fit(Plan& plan, const State& state) {
+    const size_t size = extension_needed(plan.kind, plan.record, state);
+    if (size == 0) [[likely]]
+      return true;
+    const Table::Entry entry = extend(table_, key(plan), plan.entry(), size, now_);
+    if (entry.record != nullptr) plan.set_entry(entry);
+    return entry.record != nullptr;
+  }
+
+  // Drops what needs an extension, which there is no room for. Returns whether the rest can be stored.
+  static bool shed(Plan& plan, State& state) {
+    state.overdraft = state.block_end = plan.verdict.kept.block_end = 0;
+    return extension_needed(plan.kind, plan.record, state) == 0;
+  }
+
+  void write(const Plan& plan, const State& state, bool charges) {
+    if (holds_list(plan.kind) && plan.record->form() == Form::Extended) {
+      const AlgorithmRow row = row_of(plan.rule.algorithm);
+      THROTTR_ASSERT(row.adjust_list != nullptr && row.charge_list != nullptr);
+      MutableList list = edit_list(*plan.record, list_of(*plan.record).size());
+      list.erase(0, list.lapsed(now_.nanos));
+      if (plan.verdict.adjusted) row.adjust_list(plan.rule, list, now_.nanos);
+      if (charges) row.charge_list(plan.rule, list, now_.nanos);
+      THROTTR_ASSERT(list.size() == state.count && list.end(now_.nanos) == state.own_end);
+    }
+    store(table_, key(plan), plan.entry(), state, now_);
+  }
+
+  Table& table_;
+  std::span<Plan> plans_;
+  Bytes bytes_;
+  Now now_;
+};
 
 }  // namespace
 
-Status decide(Table& table, std::span<Operation> rules, Bytes bytes, uint64_t first_hash, Now now) {
-  if (!well_formed(rules, bytes)) return Status::OutOfRange;
+Status decide(Table& table, std::span<Operation> rules, std::span<const Operation> terms, Bytes bytes,
+              uint64_t first_hash, Now now) {
+  if (!has_few_distinct_keys(rules, bytes)) return Status::OutOfRange;
   // NOLINTNEXTLINE(cppcoreguidelines-pro-type-member-init): written before read
-  std::array<Plan, kMaxRules> plans;
+  std::array<Plan, kMaxRules> all_plans;
+  const std::span<Plan> plans = std::span(all_plans).first(rules.size());
+  const bool force = rules[0].forces();
+  for (size_t i = 0; i < plans.size(); ++i) {
+    Plan& plan = plans[i];
+    plan.operation = &rules[i];
+    plan.rule = Rule::of(rules[i], terms.empty() ? nullptr : &terms[i], force);
+    plan.kind = row_of(plan.rule.algorithm).kind;
+    if (!well_formed(rules[i], plan.rule, plan.kind)) return Status::OutOfRange;
+  }
   bool allowed = true;
   bool in_range = true;
-  for (size_t i = 0; i < rules.size(); ++i) {
-    const Rule rule(rules[i]);
-    const AlgorithmRow row = row_of(rule.algorithm);
-    THROTTR_ASSERT(row.weigh != nullptr);
-    const Bytes key = rules[i].key_in(bytes);
-    const uint64_t hash = i == 0 ? first_hash : table.hash(key);
-    const auto [handle, record] = table.find({key, hash}, now);
-    if (record != nullptr && record->kind() != row.kind) return Status::Conflict;
-    plans[i] = {&rules[i], hash, handle, record, row.weigh(rule, record, now.nanos)};
-    allowed &= plans[i].verdict.allowed();
-    in_range &= plans[i].verdict.in_range();
+  for (size_t i = 0; i < plans.size(); ++i) {
+    Plan& plan = plans[i];
+    const Bytes name = rules[i].key_in(bytes);
+    plan.hash = i == 0 ? first_hash : table.hash(name);
+    plan.set_entry(table.find({name, plan.hash}, now));
+    plan.existed = plan.record != nullptr;
+    if (plan.existed) {
+      if (plan.record->kind() != plan.kind) return Status::Conflict;
+      if (plan.record->is_outgrown(now)) [[unlikely]]
+        plan.set_entry(widen(table, {name, plan.hash}, plan.entry(), now));
+    }
+    Weigh* const weigh = row_of(plan.rule.algorithm).weigh;
+    THROTTR_ASSERT(weigh != nullptr);
+    plan.verdict.start(plan.record, now.nanos);
+    weigh(plan.rule, plan.record, now.nanos, plan.verdict);
+    start_block_if_due(plan, now.nanos);
+    allowed &= plan.verdict.fits() && !(plan.verdict.kept.is_blocked() && plan.rule.charges());
+    in_range &= plan.verdict.in_range;
   }
-  if (allowed && !in_range) return Status::OutOfRange;
-  if (allowed && !charge(table, std::span(plans).first(rules.size()), bytes, now)) return Status::NoRoom;
-  for (size_t i = 0; i < rules.size(); ++i) {
-    const Verdict& verdict = plans[i].verdict;
-    const Standing& standing = allowed ? verdict.after : verdict.before;
-    rules[i].set_remaining(standing.remaining);
-    rules[i].set_reset_ms(standing.reset_ms);
-    rules[i].set_retry_ms(verdict.retry_ms);
+  Writer writer(table, plans, bytes, now);
+  if (allowed || force) {
+    if (!in_range) return Status::OutOfRange;
+    if (!writer.charge()) return Status::NoRoom;
+  } else {
+    writer.adjust();
   }
+  for (size_t i = 0; i < plans.size(); ++i) report(plans[i], allowed, now.nanos, rules[i]);
   return allowed ? Status::Ok : Status::Denied;
 }
 

@@ -15,12 +15,21 @@ constexpr size_t kMaxUntrimmedBytes = size_t{2} << 20;
 
 }  // namespace
 
-Table::Entry Table::restore(Kind kind, Key key, Bytes value, Now now) {
+template <typename Grow>
+Table::Entry Table::with_slack(Grow grow) {
   const size_t max_bytes = memory_limit_.max_bytes;
   memory_limit_.max_bytes += std::min(max_bytes / 16 + kMinRestoreSlackBytes, SIZE_MAX - max_bytes);
-  const Entry entry = create(kind, key, value, now);
+  const Entry entry = grow();
   memory_limit_.max_bytes = max_bytes;
   return entry;
+}
+
+Table::Entry Table::restore(Kind kind, Key key, Bytes value, Now now, size_t extension_size) {
+  return with_slack([&] { return create(kind, key, value, now, extension_size); });
+}
+
+Table::Entry Table::resize_with_slack(Key key, Entry entry, size_t extension_size, Now now) {
+  return with_slack([&] { return resize(key, entry, extension_size, now); });
 }
 
 bool Table::reclaim(size_t bytes, size_t spared, Now now) {

@@ -1,7 +1,9 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cstdint>
+#include <cstring>
 #include <span>
 
 #include "debug_assert.h"
@@ -25,8 +27,18 @@ struct Usage {
   uint64_t writes;
 };
 
-// The head of a record. The key follows it in memory, and then a buffer's value. It is packed so
-// that a counter with a 16-byte key is one cache line.
+// Where a limiter's record keeps its state.
+enum class Form : uint8_t {
+  // The record has no state, as a buffer or a counter that has met no rule.
+  Plain,
+  // The state is just a rule, which has taken the high bits of the record's history.
+  Packed,
+  // The state is in an extension after the key, whose first 32 bits are its size.
+  Extended,
+};
+
+// The head of a record. The key follows it in memory, and then a buffer's value or a limiter's extension.
+// It is packed so that a counter with a 16-byte key and its rule is one cache line.
 class Record {
  public:
   static size_t size_for(size_t key_size, size_t value_size) {
@@ -37,15 +49,15 @@ class Record {
       : amount(holds_value(kind) ? uint64_t{key.size() >> 8} << 32 : 0),
         key_size_low_(key.size() & 0xff),
         kind_(static_cast<uint8_t>(kind)),
-        minute_high_(now.minute >> kMinuteLowBits & kMinuteHighMask),
-        minute_low_(now.minute & kMinuteLowMask) {
+        minute_(now.minute & kMinuteMask) {
     THROTTR_ASSERT(is_kind(kind_) && key.size() <= max_key_bytes(kind));
     std::ranges::copy(key, tail());
   }
 
   Nanos deadline = 0;
-  // A counter keeps its quota here, and a bucket its rounding (see algorithms/token_bucket.cc). A buffer
-  // keeps its value's size, and above that the high byte of its key's size. A free slot names the next one.
+  // A counter keeps its quota here, and a bucket its rounding (see algorithms/token_bucket.cc). A list
+  // keeps the sum of its entries. A buffer keeps its value's size, and above that the high byte of its key's
+  // size. A free slot names the next one.
   uint64_t amount;
 
   [[nodiscard]] Kind kind() const { return static_cast<Kind>(kind_); }
@@ -70,7 +82,50 @@ class Record {
     std::ranges::copy(value, tail() + key().size());
   }
 
-  [[nodiscard]] size_t size() const { return size_for(key().size(), value_size()); }
+  [[nodiscard]] size_t size() const { return size_for(key().size(), value_size() + extension_size()); }
+
+  [[nodiscard]] Form form() const { return static_cast<Form>(form_); }
+
+  // A packed rule has a limit below 2^32 and a window of up to 397 days.
+  static bool packs(uint64_t limit, uint64_t window_ms) {
+    return limit <= UINT32_MAX && window_ms <= kWindowMask;
+  }
+  [[nodiscard]] bool can_pack(uint64_t limit, uint64_t window_ms) const {
+    return packs(limit, window_ms) &&
+           (form() == Form::Packed || (form() == Form::Plain && history().is_short()));
+  }
+  void pack(uint64_t limit, uint64_t window_ms) {
+    THROTTR_ASSERT(!holds_value(kind()) && can_pack(limit, window_ms));
+    if (form() != Form::Packed) set_form(Form::Packed);
+    words_[0] = (words_[0] & ~uint64_t{UINT32_MAX}) | limit;
+    words_[1] = (words_[1] & ~kWindowMask) | window_ms;
+  }
+  [[nodiscard]] uint64_t packed_limit() const { return words_[0] & UINT32_MAX; }
+  [[nodiscard]] uint64_t packed_window_ms() const { return words_[1] & kWindowMask; }
+  void forget_rule() {
+    THROTTR_ASSERT(form() != Form::Extended && !holds_list(kind()));
+    set_form(Form::Plain);
+  }
+
+  // Whether the rule has to leave the head before a use is counted, for the statistics to stay exact.
+  [[nodiscard]] bool is_outgrown(Now now) const {
+    return minutes_since_touched(now) != 0 && form() == Form::Packed && !history_at(now).is_short();
+  }
+
+  [[nodiscard]] uint8_t* extension() { return tail() + key_size_low_; }
+  [[nodiscard]] const uint8_t* extension() const { return tail() + key_size_low_; }
+  [[nodiscard]] uint32_t extension_size() const {
+    uint32_t size = 0;
+    if (form() == Form::Extended) std::memcpy(&size, extension(), sizeof size);
+    return size;
+  }
+  // The record's slot must have room for the extension. A packed rule is lost.
+  void set_extension_size(size_t size) {
+    THROTTR_ASSERT(!holds_value(kind()) && size >= sizeof(uint32_t));
+    set_form(Form::Extended);
+    const auto word = static_cast<uint32_t>(size);
+    std::memcpy(extension(), &word, sizeof word);
+  }
 
   void count_read(Now now) {
     roll_over(now);
@@ -83,56 +138,101 @@ class Record {
   }
 
   [[nodiscard]] Usage usage(Now now) const {
-    const uint32_t age = minutes_since_touched(now);
-    const auto last_minute = [age](uint32_t newer, uint32_t older) {
-      return age == 0 ? older : age == 1 ? newer : 0;
-    };
-    return {last_minute(reads_now_, reads_before_), last_minute(writes_now_, writes_before_),
-            uint64_t{past_reads_} + reads_now_, uint64_t{past_writes_} + writes_now_};
+    if (minutes_since_touched(now) != 0) return history_at(now).usage(0, 0);
+    return history().usage(reads_now_, writes_now_);
   }
 
  private:
-  static constexpr uint64_t kMaxUses = (uint64_t{1} << 47) - 1;
-  // The minute stamp has 20 bits, about two years, split over two words.
-  static constexpr uint32_t kMinuteLowBits = 14;
-  static constexpr uint32_t kMinuteLowMask = (1U << kMinuteLowBits) - 1;
-  static constexpr uint32_t kMinuteHighMask = (1U << 6) - 1;
+  // The minute stamp has 20 bits, about two years.
   static constexpr uint32_t kMinuteMask = (1U << 20) - 1;
+  static constexpr uint64_t kWindowMask = (uint64_t{1} << 35) - 1;
+
+  static constexpr uint64_t ones(int bits) { return (uint64_t{1} << bits) - 1; }
+
+  // The uses before the minute of the stamp: "before" is the one minute before it, and "past" is all of them.
+  struct History {
+    uint64_t reads_before;
+    uint64_t writes_before;
+    uint64_t past_reads;
+    uint64_t past_writes;
+
+    [[nodiscard]] bool is_short() const {
+      return reads_before <= ones(12) && writes_before <= ones(17) && past_reads <= ones(28) &&
+             past_writes <= ones(32);
+    }
+    [[nodiscard]] Usage usage(uint32_t reads_now, uint32_t writes_now) const {
+      return {reads_before, writes_before, past_reads + reads_now, past_writes + writes_now};
+    }
+  };
 
   uint8_t* tail() { return reinterpret_cast<uint8_t*>(this + 1); }
   [[nodiscard]] const uint8_t* tail() const { return reinterpret_cast<const uint8_t*>(this + 1); }
 
   [[nodiscard]] uint32_t minutes_since_touched(Now now) const {
-    return (now.minute - (static_cast<uint32_t>(minute_high_) << kMinuteLowBits | minute_low_)) & kMinuteMask;
+    return (now.minute - static_cast<uint32_t>(minute_)) & kMinuteMask;
+  }
+
+  // The history's bits, from the lowest of each word:
+  //
+  //              packed                                        otherwise
+  //   words_[0]  limit 32, past writes 32                      past reads 47, reads before 17
+  //   words_[1]  window 35, writes before 17, reads before 12  past writes 47, writes before 17
+  //   rest_      past reads 28                                 14 more of each "before"
+  [[nodiscard]] History history() const {
+    const uint64_t rest = rest_;
+    if (form() == Form::Packed) return {words_[1] >> 52, words_[1] >> 35 & ones(17), rest, words_[0] >> 32};
+    return {words_[0] >> 47 | (rest & ones(14)) << 17, words_[1] >> 47 | rest >> 14 << 17,
+            words_[0] & ones(47), words_[1] & ones(47)};
+  }
+
+  void set_history(const History& history) {
+    const auto capped = [](uint64_t count, int bits) { return std::min(count, ones(bits)); };
+    if (form() == Form::Packed) {
+      words_ = {packed_limit() | capped(history.past_writes, 32) << 32,
+                packed_window_ms() | capped(history.writes_before, 17) << 35 |
+                    capped(history.reads_before, 12) << 52};
+      rest_ = capped(history.past_reads, 28) & ones(28);
+      return;
+    }
+    const uint64_t reads = capped(history.reads_before, 31);
+    const uint64_t writes = capped(history.writes_before, 31);
+    words_ = {capped(history.past_reads, 47) | reads << 47, capped(history.past_writes, 47) | writes << 47};
+    rest_ = (reads >> 17 | writes >> 17 << 14) & ones(28);
+  }
+
+  void set_form(Form form) {
+    const History kept = history();
+    form_ = static_cast<uint8_t>(form) & 3U;
+    set_history(kept);
+  }
+
+  // Returns the history as it is once the stamp has moved on to a later minute.
+  [[nodiscard]] History history_at(Now now) const {
+    const History old = history();
+    const bool adjacent = minutes_since_touched(now) == 1;
+    return {adjacent ? reads_now_ : 0, adjacent ? writes_now_ : 0, old.past_reads + reads_now_,
+            old.past_writes + writes_now_};
   }
 
   void roll_over(Now now) {
     if (minutes_since_touched(now) == 0) [[likely]]
       return;
-    const Usage so_far = usage(now);
-    reads_before_ = static_cast<uint32_t>(so_far.reads_per_minute);
-    writes_before_ = static_cast<uint32_t>(so_far.writes_per_minute);
-    past_reads_ = std::min(so_far.reads, kMaxUses) & kMaxUses;
-    past_writes_ = std::min(so_far.writes, kMaxUses) & kMaxUses;
+    set_history(history_at(now));
     reads_now_ = writes_now_ = 0;
-    minute_low_ = now.minute & kMinuteLowMask;
-    minute_high_ = now.minute >> kMinuteLowBits & kMinuteHighMask;
+    minute_ = now.minute & kMinuteMask;
   }
 
-  // "Now" is the minute of the stamp, "before" the one before it, and "past" all but "now".
+  // These count the uses in the minute of the stamp.
   uint32_t reads_now_ = 0;
   uint32_t writes_now_ = 0;
-  uint32_t reads_before_ = 0;
-  uint32_t writes_before_ = 0;
+  std::array<uint64_t, 2> words_{};
 
   uint64_t key_size_low_ : 8;
   uint64_t kind_ : 3;
-  uint64_t past_reads_ : 47 = 0;
-  uint64_t minute_high_ : 6;
-
-  uint64_t minute_low_ : 14;
   uint64_t unit_ : 3 = 0;
-  uint64_t past_writes_ : 47 = 0;
+  uint64_t form_ : 2 = 0;
+  uint64_t minute_ : 20;
+  uint64_t rest_ : 28 = 0;
 };
 
 static_assert(sizeof(Record) == 48);

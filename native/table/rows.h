@@ -7,7 +7,8 @@
 
 namespace throttr {
 
-// The fixed part of a scan's row, as src/store/store.ts lays it out. The key follows.
+// The fixed part of a scan's row, as src/store/store.ts lays it out. The key follows, and then a value or a
+// state.
 struct [[gnu::packed]] Row {
   Nanos deadline;
   uint64_t amount;
@@ -18,7 +19,7 @@ struct [[gnu::packed]] Row {
   uint16_t key_size;
   Kind kind;
   uint8_t unit;
-  uint32_t state_size = 0;
+  uint32_t state_size;
 };
 
 // Writes the rows of one of 2^bits parts and returns their size. If that is more than `out` holds,

@@ -21,22 +21,22 @@ constexpr size_t kMergedBytesPerWork = 16;
 
 }  // namespace
 
-Table::Entry Table::create(Kind kind, Key key, Bytes value, Now now) {
-  const size_t size = Record::size_for(key.bytes.size(), value.size());
+Table::Entry Table::create(Kind kind, Key key, Bytes value, Now now, size_t extension_size) {
+  const size_t size = Record::size_for(key.bytes.size(), value.size() + extension_size);
   const size_t index_growth = index_.growth_bytes(key.hash);
   if (!make_room(heap_.footprint(size) + index_growth, 0, now)) return {};
   if (const size_t growth = heap_.growth_bytes(size) + index_growth; growth > 0) offset_growth(growth);
   try {
-    return add(kind, key, value, now);
+    return add(kind, key, value, now, extension_size);
   } catch (const std::bad_alloc&) {
     return {};
   }
 }
 
-Table::Entry Table::add(Kind kind, Key key, Bytes value, Now now) {
+Table::Entry Table::add(Kind kind, Key key, Bytes value, Now now, size_t extension_size) {
   THROTTR_ASSERT(key.hash == hasher_(key.bytes) && index_.find(key.bytes, key.hash).record == nullptr);
   THROTTR_ASSERT(holds_value(kind) || value.empty());
-  const size_t size = Record::size_for(key.bytes.size(), value.size());
+  const size_t size = Record::size_for(key.bytes.size(), value.size() + extension_size);
   index_.reserve(key.hash);
   const Handle handle = heap_.allocate(size);
   Record* record = std::construct_at(heap_.at(handle), kind, key.bytes, now);
@@ -46,6 +46,7 @@ Table::Entry Table::add(Kind kind, Key key, Bytes value, Now now) {
     ++totals_.buffers;
     totals_.buffer_bytes += value.size();
   } else {
+    if (extension_size != 0) record->set_extension_size(extension_size);
     ++totals_.counters;
   }
   if (may_evict(*record)) {
@@ -71,6 +72,29 @@ Table::Entry Table::rewrite(Key key, Entry entry, Bytes value, Now now) {
   } catch (const std::bad_alloc&) {
     return {};
   }
+}
+
+Table::Entry Table::resize(Key key, Entry entry, size_t extension_size, Now now) {
+  THROTTR_ASSERT(!holds_value(entry.record->kind()) && entry.record->deadline > now.nanos);
+  const size_t old_size = entry.record->size();
+  const size_t size = Record::size_for(key.bytes.size(), extension_size);
+  if (Heap::slot_size(size) != Heap::slot_size(old_size)) {
+    if (!make_room(growth_of(*entry.record, extension_size), now)) return {};
+    const size_t growth = heap_.growth_bytes(size);
+    try {
+      const Handle handle = heap_.allocate(size);
+      entry = move(key.hash, entry, std::min(size, old_size), handle);
+    } catch (const std::bad_alloc&) {
+      return {};
+    }
+    entry.record->set_extension_size(extension_size);
+    if (growth == 0) return entry;
+    offset_growth(growth);
+    return index_.find(key.bytes, key.hash);
+  }
+  unpoison(entry.record, size);
+  entry.record->set_extension_size(extension_size);
+  return entry;
 }
 
 Handle Table::stage(const Record& record, Bytes value) {

@@ -59,11 +59,23 @@ class Table {
   }
 
   // Adds a record, whose deadline the caller then sets. The key must not be in the table. The entry has no
-  // record if there is no room.
-  Entry create(Kind kind, Key key, Bytes value, Now now);
+  // record if there is no room. The caller fills a limiter's extension, if it asks for one.
+  Entry create(Kind kind, Key key, Bytes value, Now now, size_t extension_size = 0);
   // Works as `create` does, but may go a little past the memory limit. The index of a table that was full
   // can come out larger under another hash, and its records must all come back.
-  Entry restore(Kind kind, Key key, Bytes value, Now now);
+  Entry restore(Kind kind, Key key, Bytes value, Now now, size_t extension_size = 0);
+  // Gives a limiter's record an extension of this size, and keeps as much of the old one as fits. That may
+  // move any record. If there is no room, nothing moves and the entry has no record.
+  Entry resize(Key key, Entry entry, size_t extension_size, Now now);
+  // Works as `resize` does, but may go as far past the memory limit as `restore`.
+  Entry resize_with_slack(Key key, Entry entry, size_t extension_size, Now now);
+  // Returns the bytes that `resize` would add to `bytes_used`.
+  [[nodiscard]] size_t growth_of(const Record& record, size_t extension_size) const {
+    const size_t footprint = heap_.footprint(Record::size_for(record.key().size(), extension_size));
+    return footprint - std::min(footprint, heap_.footprint(record.size()));
+  }
+  // Returns whether `bytes` more fit under the memory limit, once what may go has gone. No record moves.
+  bool make_room(size_t bytes, Now now) { return bytes == 0 || make_room(bytes, 0, now); }
   // Gives a buffer another value, which may move it. If there is no room, the buffer keeps its value and
   // the entry has no record.
   Entry rewrite(Key key, Entry entry, Bytes value, Now now);
@@ -125,6 +137,9 @@ class Table {
   bool make_room(size_t bytes, size_t spared, Now now) { return fits(bytes) || reclaim(bytes, spared, now); }
   [[nodiscard]] bool fits(size_t bytes) const { return bytes_used() + bytes <= memory_limit_.max_bytes; }
   bool reclaim(size_t bytes, size_t spared, Now now);
+  // Returns what `grow` returns, which it calls under a slightly higher memory limit.
+  template <typename Grow>
+  Entry with_slack(Grow grow);
   void remove_expired_for(size_t bytes, Now now);
   // Before the table takes `bytes` of new pages, this frees as many from its spare room, if it has too much.
   // Resident memory then stays bounded even if no sweep runs. Records may move.
@@ -145,7 +160,7 @@ class Table {
 
   // These three do the part of `create` and `rewrite` that ignores the memory limit. `add` and `stage` throw
   // std::bad_alloc.
-  Entry add(Kind kind, Key key, Bytes value, Now now);
+  Entry add(Kind kind, Key key, Bytes value, Now now, size_t extension_size = 0);
   // Allocates a slot for the buffer with this value, or returns no handle if its own slot will do.
   Handle stage(const Record& record, Bytes value);
   Entry commit(uint64_t hash, Entry entry, Bytes value, Handle staged);

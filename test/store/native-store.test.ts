@@ -20,7 +20,7 @@ function membersOf(name: string) {
 }
 
 describeNative('the native table', () => {
-  it.each(['Op', 'Status', 'Field', 'Kind', 'Algorithm', 'Row'])(
+  it.each(['Op', 'Status', 'Field', 'RuleFlag', 'Kind', 'Algorithm', 'Row'])(
     'has the same numbers for %s as TypeScript',
     (name) => {
       expect(Reflect.get(addon!.tableLayout, name)).toEqual(membersOf(name));

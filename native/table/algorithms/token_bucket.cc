@@ -25,6 +25,12 @@
 //
 // The next decision recovers its debt as (deadline - now) * limit - amount. The reset time is the time to
 // the deadline. Reset and retry times are reported in milliseconds, rounded up.
+//
+// The state remembers the rate that these ticks belong to. Under another rate, the same tokens are owed:
+//
+//   converted = ceil(debt * new token / old token)
+//
+// A rule with a maximum delay also allows a cost whose tokens come back within that time.
 #include <algorithm>
 
 #include "table/algorithms/algorithms.h"
@@ -35,34 +41,107 @@ namespace {
 
 using Ticks = unsigned __int128;
 
-// A longer window is taken for this one, which is 285 years, so that a token fits in 63 bits.
-constexpr uint64_t kMaxWindowMs = 9'000'000'000'000;
+constexpr Ticks kMaxTicks = ~Ticks{0};
+
+// Most debts fit in 64 bits, where dividing takes one instruction.
+Ticks ceil_div(Ticks dividend, uint64_t divisor) {
+  if (dividend <= UINT64_MAX) return divide_up(static_cast<uint64_t>(dividend), divisor);
+  return divide_up(dividend, divisor);
+}
+
+Ticks saturating_add(Ticks a, Ticks b) { return a + std::min(b, kMaxTicks - a); }
+
+// Returns (ticks * to + bias) / from, which saturates, though the product may need 191 bits.
+Ticks scale(Ticks ticks, uint64_t from, uint64_t to, uint64_t bias) {
+  if (from == to) return ticks;
+  Ticks whole = 0;
+  if (__builtin_mul_overflow(ticks / from, Ticks{to}, &whole)) return kMaxTicks;
+  return saturating_add(whole, (ticks % from * to + bias) / from);
+}
+
+struct Rate {
+  Rate(uint64_t per_window, uint64_t any_window_ms)
+      : limit(per_window), window_ms(std::min(any_window_ms, kMaxWindowMs)) {}
+
+  [[nodiscard]] uint64_t token() const { return window_ms * kUnitLength[kMilliseconds]; }
+  [[nodiscard]] bool is_faster_than(const Rate& other) const {
+    return Ticks{limit} * other.window_ms > Ticks{other.limit} * window_ms;
+  }
+  [[nodiscard]] Ticks convert(Ticks debt, const Rate& from) const {
+    return scale(debt, from.token(), token(), from.token() - 1);
+  }
+
+  uint64_t limit;
+  uint64_t window_ms;
+};
+
+void set_rate(State& state, const Rate& rate) {
+  state.limit = rate.limit;
+  state.window_ms = rate.window_ms;
+}
+
+// Returns false if the debt would last past the last deadline.
+bool set_debt(State& state, Ticks debt, const Rate& rate, Nanos now) {
+  const Ticks span = ceil_div(debt, rate.limit);
+  if (span > kMaxDeadline - now) return false;
+  state.amount = static_cast<uint64_t>(span * rate.limit - debt);
+  state.own_end = now + static_cast<Nanos>(span);
+  return true;
+}
 
 }  // namespace
 
-Verdict weigh_token_bucket(const Rule& rule, const Record* record, Nanos now) {
-  const uint64_t token = duration(std::min(rule.window_ms, kMaxWindowMs), kMilliseconds);
-  const Nanos until_full = record != nullptr ? record->deadline - now : 0;
-  // A rule with a higher limit may have left an amount of a nanosecond or more in this rule's ticks.
-  const Ticks debt =
-      record != nullptr ? Ticks{until_full} * rule.limit - std::min(record->amount, rule.limit - 1) : 0;
-  const auto ceil_nanos = [&](Ticks ticks) { return divide_up(ticks, rule.limit); };
-  const auto standing = [&](Ticks owed, Nanos span) {
-    const auto taken = divide_up(owed, token);
-    return Standing{taken < rule.burst ? rule.burst - static_cast<uint64_t>(taken) : 0, ceil_ms(span)};
-  };
-  const Standing before = standing(debt, until_full);
-  if (!rule.refund && rule.cost > before.remaining) {
-    if (rule.cost > rule.burst) return Verdict::deny(before, kNeverMs);
-    const Ticks wait = debt - Ticks{rule.burst - rule.cost} * token;
-    return Verdict::deny(before, ceil_ms(static_cast<Nanos>(ceil_nanos(wait))));
+void weigh_token_bucket(const Rule& rule, const Record* /*record*/, Nanos now, Verdict& verdict) {
+  State& state = verdict.kept;
+  const bool live = state.is_live(now);
+  const bool has_rate = live && state.has_rule();
+  const Rate asked(rule.limit, rule.window_ms);
+  Rate rate = has_rate ? Rate(state.limit, state.window_ms) : asked;
+  if (rate.limit == 0) {
+    verdict.before = verdict.after = {0, ceil_ms(state.own_end - now)};
+    if (rule.charges()) verdict.retry_ms = kNeverMs;
+    return;
   }
-  const Ticks change = Ticks{rule.cost} * token;
-  const Ticks owed = rule.refund ? debt - std::min(debt, change) : debt + change;
-  const auto span = ceil_nanos(owed);
-  if (span > kMaxDeadline - now) return Verdict::out_of_range(before);
-  return Verdict::allow(before, standing(owed, static_cast<Nanos>(span)),
-                        static_cast<uint64_t>(span * rule.limit - owed), now + static_cast<Nanos>(span));
+  // A record without a rule may have an amount of a nanosecond or more in this rule's ticks.
+  Ticks debt = live ? Ticks{state.own_end - now} * rate.limit - std::min(state.amount, rate.limit - 1) : 0;
+  if (live && rule.adjusts() && (!has_rate || asked.is_faster_than(rate))) {
+    debt = asked.convert(debt, rate);
+    rate = asked;
+    set_rate(state, rate);
+    set_debt(state, debt, rate, now);
+    verdict.adjusted = true;
+  }
+  const auto standing = [&](Ticks taken, Nanos end) {
+    const bool any = rule.limit != 0 && taken < rule.burst;
+    return Standing{any ? rule.burst - static_cast<uint64_t>(taken) : 0, ceil_ms(end - now)};
+  };
+  verdict.before = verdict.after = standing(ceil_div(debt, rate.token()), state.own_end);
+  if (rule.only_looks() || (rule.refund && !live)) return;
+
+  const Rate next = rule.adjusts() ? asked : rate;
+  const Ticks converted = next.convert(debt, rate);
+  if (rule.charges()) {
+    if (rule.limit == 0 || rule.cost > rule.burst) {
+      verdict.retry_ms = kNeverMs;
+    } else if (const Ticks at_once = Ticks{rule.burst - rule.cost} * next.token(); converted > at_once) {
+      const Ticks bound = at_once + Ticks{duration(rule.max_delay_ms, kMilliseconds)} * next.limit;
+      if (converted <= bound) {
+        verdict.delay_ms = ceil_ms(static_cast<Nanos>(ceil_div(converted - at_once, next.limit)));
+      } else {
+        const Ticks wait = debt - scale(bound, next.token(), rate.token(), 0);
+        verdict.retry_ms = ceil_ms(static_cast<Nanos>(ceil_div(wait, rate.limit)));
+      }
+    }
+    if (!verdict.fits() && !rule.force) return;
+  }
+  const Ticks change = Ticks{rule.cost} * next.token();
+  const Ticks owed = rule.refund ? debt - std::min(debt, change) : saturating_add(converted, change);
+  const Ticks taken = ceil_div(owed, next.token());
+  State& charged = verdict.change();
+  if (rule.charges()) set_rate(charged, next);
+  const bool may_overdraw = rule.charges() && (rule.force || verdict.delay_ms != 0);
+  verdict.in_range = set_debt(charged, owed, next, now) && !(may_overdraw && taken > kMaxTotal);
+  verdict.after = standing(taken, charged.own_end);
 }
 
 }  // namespace throttr

@@ -1,0 +1,93 @@
+#include "table/state.h"
+
+#include <algorithm>
+#include <bit>
+
+#include "debug_assert.h"
+
+namespace throttr {
+
+namespace {
+
+// A list that outgrows one entry gets room for this many, and then doubles.
+constexpr size_t kMinGrownEntries = 4;
+
+template <typename Resize>
+Table::Entry extend_by(Table::Entry entry, Resize resize) {
+  if (entry.record->form() == Form::Extended) return resize();
+  Extension head = Extension::of(*entry.record);
+  entry = resize();
+  if (entry.record == nullptr) return entry;
+  head.write_to(*entry.record);
+  if (head.count != 0) edit_list(*entry.record, 0).insert(entry.record->deadline, entry.record->amount, 0);
+  return entry;
+}
+
+}  // namespace
+
+State State::of_extended(const Record& record, Nanos now) {
+  const Extension head = Extension::of(record);
+  const Nanos block_end = earlier_by(record.deadline, head.block_before);
+  State state{head.window_ms,
+              head.limit,
+              record.amount,
+              head.overdraft,
+              earlier_by(record.deadline, head.own_before),
+              block_end > now ? block_end : 0,
+              0};
+  if (holds_list(record.kind())) {
+    const List list = list_of(record);
+    const size_t lapsed = list.lapsed(now);
+    state.amount -= list.sum(0, lapsed);
+    state.count = list.size() - lapsed;
+    state.own_end = list.end(now);
+  }
+  if (!state.is_live(now)) {
+    state.amount = state.overdraft = 0;
+    state.own_end = now;
+  }
+  return state;
+}
+
+size_t roomy_extension_size(Kind kind, size_t entries) {
+  THROTTR_ASSERT(entries <= max_entries(kind));
+  const size_t room = entries <= 1 ? 1 : std::max(kMinGrownEntries, std::bit_ceil(entries));
+  return Extension::size_for(kind, std::min(room, max_entries(kind)));
+}
+
+Table::Entry extend(Table& table, Key key, Table::Entry entry, size_t size, Now now) {
+  THROTTR_ASSERT(size > entry.record->extension_size());
+  return extend_by(entry, [&] { return table.resize(key, entry, size, now); });
+}
+
+Table::Entry widen(Table& table, Key key, Table::Entry entry, Now now) {
+  const Kind kind = entry.record->kind();
+  const Table::Entry wide = extend_by(
+      entry, [&] { return table.resize_with_slack(key, entry, Extension::size_for(kind, 1), now); });
+  if (wide.record != nullptr) return wide;
+  // With no memory at all, a counter or a bucket does without its rule. A list cannot, so its counts
+  // saturate.
+  if (!holds_list(kind)) entry.record->forget_rule();
+  return entry;
+}
+
+void store_extended(Table& table, Key key, Table::Entry entry, const State& state, Now now) {
+  Record& record = *entry.record;
+  const Nanos deadline = std::max(state.own_end, state.block_end);
+  Extension head{.count = static_cast<uint32_t>(state.count),
+                 .window_ms = state.window_ms,
+                 .own_before = deadline - state.own_end,
+                 .block_before = state.is_blocked() ? deadline - state.block_end : kNoBlock,
+                 .limit = state.limit,
+                 .overdraft = state.overdraft};
+  head.write_to(record);
+  if (record.deadline != deadline) table.set_deadline(entry, deadline);
+  assert_state(record);
+  // A list shrinks once it uses a quarter of its room, so that one which hovers at a size does not move.
+  if (!holds_list(record.kind()) || deadline <= now.nanos) return;
+  const size_t kept = std::max(2 * state.count, kMinGrownEntries);
+  if (Extension::size_for(record.kind(), 2 * kept) <= head.size)
+    table.resize(key, entry, roomy_extension_size(record.kind(), kept), now);
+}
+
+}  // namespace throttr
