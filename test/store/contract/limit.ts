@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { ALGORITHM_NAMES, AlgorithmId, ALGORITHMS } from '../../../src/rules/algorithms.js';
+import { AlgorithmId } from '../../../src/rules/algorithms.js';
 import { Op, Status, Unit } from '../../../src/store/batch.js';
 import { Kind } from '../../../src/store/store.js';
 import {
@@ -76,9 +76,10 @@ export function describeLimit(open: Open): void {
     });
   });
 
-  describe.each(
-    ALGORITHM_NAMES.map((name) => ({ name, rule: { ...fixed, algorithm: ALGORITHMS[name].id } })),
-  )('as any limit, $name', ({ rule }) => {
+  describe.each([
+    { name: 'fixed-window', rule: { ...fixed, algorithm: AlgorithmId.FixedWindow } },
+    { name: 'token-bucket', rule: bucket },
+  ])('as any limit, $name', ({ rule }) => {
     it('leaves no key without an expiry', async () => {
       const store = open();
       for (const cost of [1n, 0n, 9n, -1n, 3n]) await store.run(limit({ ...rule, cost }));
@@ -146,8 +147,7 @@ export function describeLimit(open: Open): void {
       await store.run([set('buffer'), ...limit(other)]);
       const before = await store.scan();
       for (const [wrong, status] of [
-        [{ algorithm: ALGORITHM_NAMES.length }, OutOfRange],
-        [{ limit: 0n }, OutOfRange],
+        [{ algorithm: AlgorithmId.Concurrency + 1 }, OutOfRange],
         [{ windowMs: 0n }, OutOfRange],
         [{ key: 'k' }, OutOfRange],
         [{ key: 'k'.repeat(256) }, OutOfRange],

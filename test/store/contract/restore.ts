@@ -32,7 +32,7 @@ export function describeRestore(open: Open): void {
     it('refuses what is over, is there already or is no record', async () => {
       const store = open();
       store.time = 5n;
-      const wrong = [restore('x', 0, 9n), restore('x', 4, 9n), restore('x', Kind.Counter, LARGEST)];
+      const wrong = [restore('x', 0, 9n), restore('x', 6, 9n), restore('x', Kind.Counter, LARGEST)];
       expect(
         await store.statuses(
           restore('k', 1, 5n),

@@ -2,31 +2,11 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { AlgorithmId } from '../../../src/rules/algorithms.js';
 import { Status } from '../../../src/store/batch.js';
-import { LARGEST, limit, SECOND } from '../driver.js';
+import { LARGEST, limit, MS, SECOND } from '../driver.js';
+import { Fraction } from '../model/fraction.js';
 import type { Open } from '../stores.js';
 
 const MONTH_MS = 30n * 86_400_000n;
-const MS = 1_000_000n;
-
-const gcd = (a: bigint, b: bigint): bigint => (b === 0n ? (a < 0n ? -a : a) : gcd(b, a % b));
-
-class Fraction {
-  readonly top: bigint;
-  readonly bottom: bigint;
-
-  constructor(top: bigint, bottom = 1n) {
-    const common = gcd(top, bottom);
-    [this.top, this.bottom] = [top / common, bottom / common];
-  }
-
-  plus = (other: Fraction) =>
-    new Fraction(this.top * other.bottom + other.top * this.bottom, this.bottom * other.bottom);
-  minus = (other: Fraction) => this.plus(new Fraction(-other.top, other.bottom));
-  over = (other: Fraction) => new Fraction(this.top * other.bottom, this.bottom * other.top);
-  atMost = (other: Fraction) => (this.minus(other).top > 0n ? other : this);
-  floor = () => this.top / this.bottom;
-  ceil = () => (this.top + this.bottom - 1n) / this.bottom;
-}
 
 /** A bucket as the manual tells it, a level that rises. The stores keep a time instead. */
 function modelOf(rate: bigint, windowMs: bigint, burst: bigint) {
