@@ -3,7 +3,7 @@ import { type Calendar, calendarById } from '../../rules/calendar.js';
 import { type Batch, Field, bringsValue, inGroup, isUnit, Op, RuleFlag, Status } from '../batch.js';
 import { copyBytes } from '../copy.js';
 import { maxKeyBytesOf } from '../kinds.js';
-import { wellFormedLease, wellFormedRules } from '../rules.js';
+import { wellFormedKeys, wellFormedRules } from '../rules.js';
 import { Kind } from '../store.js';
 import { Part } from './bundle.js';
 import { encodeRequest, Request } from './request.js';
@@ -53,7 +53,7 @@ export function jobsOf(batch: Batch, start: number, keyspace: Keyspace): Job[] {
 function wellFormed(batch: Batch, { op, from, to }: Job): boolean {
   const { words } = batch;
   if (op === Op.Limit) return wellFormedRules(batch, from, to);
-  if (op === Op.Release || op === Op.Renew) return wellFormedLease(batch, from, to);
+  if (op === Op.Release || op === Op.Renew) return wellFormedKeys(batch, from, to);
   if (op < Op.Insert || op > Op.DeleteAll || op === Op.Restore) return false;
   if (op === Op.Insert || op === Op.Set || op === Op.Add) {
     if (!isUnit(words[from + Field.Unit])) return false;
