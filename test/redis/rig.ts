@@ -8,11 +8,14 @@ import { describe, it, onTestFinished, vi } from 'vitest';
 import { createClient } from '../../src/client/index.js';
 import { createServer } from '../../src/index.js';
 import { freePort } from '../support/free-port.js';
+import { VALKEY } from '../support/redis.js';
 import type { Node } from './nodes.js';
 
 /** A suite that is skipped with the reason where a program is missing, and fails for that in CI. */
 export function describeWith(programs: string[], name: string, suite: () => void) {
-  const missing = programs.find((program) => spawnSync(program, ['--version']).error);
+  const needed = programs.map((program) => (VALKEY && program.startsWith('redis-') ? VALKEY : program));
+  const missing = needed.find((program) => spawnSync(program, ['--version']).error);
+  if (VALKEY) name += ', on Valkey';
   if (missing === undefined) return void describe(name, { timeout: 60_000 }, suite);
   it(name, (context) => {
     if (process.env.CI === 'true') throw new Error(`CI needs ${missing}`);
@@ -72,7 +75,8 @@ export async function launch(
   const login = password ? [`requirepass ${password}`] : [];
   const file = join(folder, 'redis.conf');
   writeFileSync(file, ['bind 127.0.0.1', `dir ${folder}`, ...listen, ...own, ...login, ...lines].join('\n'));
-  const child = spawn(program, [file], { stdio: 'ignore' });
+  const mode = program === 'redis-sentinel' ? ['--sentinel'] : [];
+  const child = spawn(VALKEY ?? program, [file, ...mode], { stdio: 'ignore' });
   const kill = async () => void (child.kill('SIGKILL') && (await once(child, 'exit')));
   onTestFinished(kill);
   const tls = identity && {

@@ -5,11 +5,11 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { Redis } from 'ioredis';
-import { afterAll, afterEach, beforeAll, describe, it, TestRunner } from 'vitest';
+import { afterAll, afterEach, beforeAll, describe, it } from 'vitest';
 import { freePort } from './free-port.js';
 
 /** `npm run test:interop` names a Valkey server here, which then stands in for redis-server. */
-const VALKEY = process.env.VALKEY_SERVER;
+export const VALKEY = process.env.VALKEY_SERVER;
 const PROGRAM = VALKEY ?? 'redis-server';
 const installed = !spawnSync(PROGRAM, ['--version']).error;
 
@@ -22,12 +22,6 @@ export function describeRedis(name: string, suite: () => void) {
       throw new Error('CI needs redis-server');
     });
   } else it(name, (context) => context.skip('redis-server is not installed'));
-}
-
-/** The Valkey that PyPI has is built without TLS, so a test that asks it for TLS is skipped. */
-function skipTls() {
-  TestRunner.getCurrentTest()?.context.skip('this build of Valkey has no TLS');
-  throw new Error('A server with TLS must be started inside a test, so that Valkey can skip that test');
 }
 
 /** A redis-server of the test's own, on loopback, in a folder that goes with it. */
@@ -43,10 +37,6 @@ export class RedisProcess {
     for (let attempt = 1; ; attempt++) {
       server.port = await freePort();
       server.#flags = await flags();
-      if (VALKEY && server.#flags.includes('--tls-port')) {
-        await server.stop();
-        skipTls();
-      }
       try {
         await server.restart();
         return server;
