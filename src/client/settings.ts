@@ -1,6 +1,6 @@
 import { isIP, isIPv6 } from 'node:net';
 import { createSecureContext, type SecureContext } from 'node:tls';
-import { parseDuration } from '../base/duration.js';
+import { durationHint, parseDuration } from '../base/duration.js';
 import { printable } from '../base/printable.js';
 import { VALUE_SIZES, type ValueSize } from '../protocol/throttr/commands.js';
 import { checkFields, invalid, isUint8Array } from '../rules/checks.js';
@@ -51,7 +51,7 @@ export function resolveSettings(options: unknown = {}): Settings {
   }
   const timeoutMs = parseDuration(timeout);
   if (timeoutMs === undefined || timeoutMs < 1 || timeoutMs > MAX_TIMEOUT_MS) {
-    throw invalid('timeout must be a duration from 1ms to 24d, such as 2s.');
+    throw invalid(`timeout must be a duration from 1ms to 24d, such as 2s.${durationHint(timeout)}`);
   }
   if (typeof maxPending !== 'number' || !Number.isSafeInteger(maxPending) || maxPending < 1) {
     throw invalid('maxPending must be a whole number above zero.');

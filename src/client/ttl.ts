@@ -1,4 +1,4 @@
-import { formatDuration, parseDuration } from '../base/duration.js';
+import { durationHint, formatDuration, parseDuration } from '../base/duration.js';
 import { checkFields, invalid } from '../rules/checks.js';
 import type { Input } from './input.js';
 import type { Output } from './output.js';
@@ -34,7 +34,8 @@ export function checkTtl(ttl: unknown): CheckedTtl {
     return { amount: checkAmount(fields.amount, 'ttl.amount'), unit };
   }
   const ms = parseDuration(ttl);
-  if (ms === undefined) throw invalid('ttl must be a duration, such as 30s or 1m, or { amount, unit }.');
+  if (ms === undefined)
+    throw invalid(`ttl must be a duration, such as 30s or 1m, or { amount, unit }.${durationHint(ttl)}`);
   if (Number.isInteger(ms)) return BigInt(ms) * NANOS.ms;
   const decimal = ms.toFixed(6);
   if (Number(decimal) !== ms) throw invalid('ttl must be a whole number of nanoseconds; round it.');

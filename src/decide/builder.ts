@@ -6,6 +6,7 @@ import type { Calendar } from '../rules/calendar.js';
 import { countLeaseKeys, Lease } from '../rules/lease.js';
 import type { CheckedDecision, RuleNumbers } from '../rules/rule.js';
 import { type Batch, Field, Op, RuleFlag } from '../store/batch.js';
+import { isZero } from '../store/rules.js';
 
 /** The limit, the window in milliseconds, the burst and the cost, in 64 bits each. */
 export const RULE_NUMBERS_SIZE = 32;
@@ -140,6 +141,8 @@ export class DecisionBuilder {
       for (let word = 0; word < TERMS_WORDS; word++)
         words[terms + Field.Block + word] = this.#terms[i * TERMS_WORDS + word];
       if (!ALGORITHMS_BY_ID[words[rule + Field.Algorithm] & RuleFlag.AlgorithmMask]?.leases) continue;
+      // A look holds nothing.
+      if (isZero(words, rule + Field.Cost)) continue;
       // A lease is never 0.
       words[terms + Field.Lease] = this.#random[this.#randomLeft] | 1;
       words[terms + Field.Lease + 1] = this.#random[this.#randomLeft + 1];

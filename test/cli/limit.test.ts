@@ -38,3 +38,30 @@ test('a denial keeps its exit code when nobody reads the output', async () => {
   command.child.stdout!.destroy();
   expect(await command.exited).toMatchObject({ code: 1, stderr: '' });
 });
+
+test('takes a calendar, a block, a delay and force', async () => {
+  const { run, json, time } = await againstServer();
+  time.setWall(Date.parse('2030-01-31T22:00Z'));
+  expect((await json('limit m --limit 5 --calendar month --time-zone Europe/Berlin')).resetMs).toBe(
+    3_600_000,
+  );
+  expect(await run(`${RULE} --cost 3 --force`)).toMatchObject({
+    code: 1,
+    stdout: expect.stringMatching(/^Charged/),
+  });
+  expect((await json(`${RULE} --block 1h30m`)).retryMs).toBe(5_400_000);
+  const paced = 'limit p --limit 1 --window 2s --algorithm TOKEN_BUCKET --max-delay 1m';
+  await run(paced);
+  expect((await run(paced)).stdout).toMatch(/^Allowed after 2s: /);
+});
+
+test('prints a lease, which renew and release take', async () => {
+  const { run } = await againstServer();
+  const [, lease] = /Lease: (\S+)/.exec((await run(`${RULE} --algorithm concurrency`)).stdout);
+  expect(await run(`renew ${lease}`)).toEqual(said('Renewed.\n'));
+  expect(await run(`release ${lease}`)).toEqual(said('Released.\n'));
+  expect(await run(`release ${lease}`)).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('holds nothing'),
+  });
+});

@@ -3,9 +3,9 @@ import { againstServer } from './against-server.js';
 import { bin } from './bin.js';
 
 test.each([
-  ['limit k --limit 5', "'--window <duration>' not specified; run throttr-native limit --help"],
+  ['limit k --limit 5', 'Give --window or --calendar'],
   ['limit k --limit 5 --window 60', '--window must be a duration from 1ms up, such as 250ms, 30s'],
-  ['limit k --limit 1e3 --window 1m', '--limit must be a whole number from 1'],
+  ['limit k --limit 1e3 --window 1m', '--limit must be a whole number from 0'],
   ['limit k --limit 5 --window 1m --burst 2', '--burst needs --algorithm token-bucket'],
   ['insert k -1 --ttl 1m', 'The quota must be a whole number from 0'],
   ['update k', 'Give exactly one of --quota'],

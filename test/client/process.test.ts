@@ -65,6 +65,10 @@ it('imports no package and nothing of the server', () => {
     'protocol/throttr/commands.js',
     'rules/algorithms.js',
     'rules/bounds.js',
+    'rules/calendar.js',
+    'rules/checks.js',
+    'rules/lease.js',
+    'rules/outcome.js',
     'rules/result.js',
     'rules/rule.js',
   ]);

@@ -78,6 +78,50 @@ for (const store of ['native', 'js'] as const) {
       expect(statuses).toEqual(Array.from({ length: 200 }, (_, i) => (i < 120 ? 200 : 429)));
     });
 
+    it('gives a calendar rule the length of its period as its window', async () => {
+      const { limit, time } = await startHttp({ store });
+      time.setWall(Date.parse('2028-02-29T00:00Z'));
+      const { headers } = await limit({ key: 'k', limit: 5, calendar: 'MONTH' });
+      expect(headers).toMatchObject({
+        'ratelimit-policy': `"default";q=5;w=${29 * 86_400}`,
+        ratelimit: '"default";r=4;t=86400',
+      });
+    });
+
+    it('blocks, delays, forces and shuts out', async () => {
+      const { limit } = await startHttp({ store });
+      const paced = { key: 'p', limit: 1, window: 'PT1S', algorithm: 'token_bucket', maxDelay: '1 minute' };
+      await limit(paced);
+      expect(await limit(paced)).toMatchObject({ status: 200, json: { delayMs: 1000 } });
+      expect((await limit({ ...RULE, cost: 3, force: true })).status).toBe(429);
+      expect(await limit({ ...RULE, block: '1h30m' })).toMatchObject({ headers: { 'retry-after': '5400' } });
+      expect(await limit({ ...RULE, key: 'z', limit: 0 })).toMatchObject({
+        status: 429,
+        json: { retryMs: null },
+      });
+    });
+
+    it('grants, renews and releases a lease', async () => {
+      const { limit, postJson } = await startHttp({ store });
+      const rule = { ...RULE, limit: 1, algorithm: 'concurrency' };
+      const { lease } = (await limit(rule)).json;
+      expect((await limit(rule)).json).toEqual({
+        allowed: false,
+        remaining: 0,
+        resetMs: 60_000,
+        retryMs: 60_000,
+      });
+      expect((await postJson('/v1/renew', { lease })).json).toEqual({ renewed: true });
+      expect((await postJson('/v1/release', { lease: 'forged' })).json).toEqual({ released: false });
+      expect((await postJson('/v1/release', { lease })).json).toEqual({ released: true });
+      expect((await postJson('/v1/renew', { lease })).json).toEqual({ renewed: false });
+      expect(await postJson('/v1/release', { lease: 1 })).toMatchObject({
+        status: 400,
+        json: { field: 'lease' },
+      });
+      expect((await limit(rule)).status).toBe(200);
+    });
+
     it('says why nothing was decided', async () => {
       const { limit } = await startHttp({ store });
       await limit();
@@ -106,6 +150,11 @@ it.each([
   [{ ...RULE, 'a "b"': 1 }, 'a "b"'],
   [{ ...RULE, key: 'k'.repeat(256) }, 'key'],
   [{ ...RULE, key: 'a\ud800' }, 'key'],
+  [{ ...RULE, window: '1 month' }, 'window'],
+  [{ ...RULE, maxDelay: '1s' }, 'maxDelay'],
+  [{ key: 'k', limit: 1, calendar: 'day', timeZone: 'Nowhere' }, 'timeZone'],
+  [{ ...RULE, algorithm: 'concurrency', force: true }, 'force'],
+  [{ rules: [{ ...RULE, force: true }] }, 'rules[0].force'],
   [{ rules: [] }, 'rules'],
   [{ rules: [RULE], cost: 1 }, 'cost'],
   [{ rules: [RULE, 1] }, 'rules[1]'],

@@ -17,7 +17,16 @@ it('describes what /v1/limit takes and every reply that it gives', async () => {
   const { responses } = paths['/v1/limit'].post;
 
   const bucket = { key: 'b', limit: 1, window: 500, algorithm: 'token-bucket', burst: 2, cost: null };
-  const sound = [RULE, { rules: [RULE, bucket] }, RULE, { ...RULE, cost: 3 }, { ...bucket, key: RULE.key }];
+  const sound = [
+    RULE,
+    { rules: [RULE, bucket] },
+    RULE,
+    { ...RULE, cost: 3 },
+    { ...bucket, key: RULE.key },
+    { ...bucket, maxDelay: '1s', block: 5, force: true },
+    { key: 'c', limit: 0, calendar: 'day', timeZone: 'UTC' },
+    { ...RULE, key: 'j', algorithm: 'concurrency' },
+  ];
   const wrong = [{ ...RULE, limit: 0.5 }, { ...RULE, extra: 1 }, { key: 'k' }, { rules: [] }];
   const replies = [];
   for (const body of [...sound, ...wrong]) {
@@ -50,5 +59,20 @@ it('describes what /v1/limit takes and every reply that it gives', async () => {
       const value = headers[name.toLowerCase()];
       if (required || value !== undefined) expect(value).toMatch(schema.type === 'integer' ? /^\d+$/ : /./);
     }
+  }
+});
+
+it.each(['release', 'renew'])('describes /v1/%s', async (route) => {
+  const { call, limit, postJson } = await startHttp();
+  const ajv = new Ajv2020({ strict: false, validateFormats: false }).addSchema(
+    (await call('/openapi.json')).json,
+    'api',
+  );
+  const fits = (place, value) =>
+    ajv.validate(`api#/paths/~1v1~1${route}/post/${place}/content/application~1json/schema`, value);
+  const { lease } = (await limit({ ...RULE, algorithm: 'concurrency' })).json;
+  for (const body of [{ lease }, { lease: 1 }, { lease, more: 1 }]) {
+    const { status, json } = await postJson(`/v1/${route}`, body);
+    expect([fits('requestBody', body), fits(`responses/${status}`, json)]).toEqual([status === 200, true]);
   }
 });

@@ -23,10 +23,11 @@ export async function startHttp(options: ServerOptions = {}, ca?: Buffer, source
     return { status: response.statusCode, headers: response.headers, text: content, json };
   }
 
-  function limit(body: unknown = RULE, headers: Record<string, string> = {}) {
+  function postJson(path: string, body: unknown, headers: Record<string, string> = {}) {
     const bytes = typeof body === 'string' || Buffer.isBuffer(body) ? body : JSON.stringify(body);
-    return call('/v1/limit', { method: 'POST', headers: { ...JSON_TYPE, ...headers } }, bytes);
+    return call(path, { method: 'POST', headers: { ...JSON_TYPE, ...headers } }, bytes);
   }
+  const limit = (body: unknown = RULE, headers = {}) => postJson('/v1/limit', body, headers);
 
   /** By series, without the prefix. */
   async function metrics(headers = {}) {
@@ -44,7 +45,7 @@ export async function startHttp(options: ServerOptions = {}, ca?: Buffer, source
     return { socket, closed, heard: () => heard };
   }
 
-  return { ...rig, call, limit, metrics, raw };
+  return { ...rig, call, postJson, limit, metrics, raw };
 }
 
 export function head(length: number, more = '') {

@@ -16,7 +16,7 @@ it('fills in the defaults', () => {
 
 it.each([
   ['key', { key: 7 }],
-  ['limit', { limit: 0 }],
+  ['limit', { limit: -1 }],
   ['limit', { limit: '5' }],
   ['limit', { limit: 2 ** 53 }],
   ['window', { window: '60' }],
@@ -27,6 +27,19 @@ it.each([
   ['burst', { algorithm: 'token-bucket', burst: -1 }],
   ['cost', { cost: 0.5 }],
   ['cost', { cost: null }],
+  ['window', { window: undefined }],
+  ['calendar', { calendar: 'day' }],
+  ['calendar', { window: undefined, calendar: 'fortnight' }],
+  ['calendar', { window: undefined, calendar: 'day', algorithm: 'sliding-window' }],
+  ['timeZone', { timeZone: 'UTC' }],
+  ['timeZone', { window: undefined, calendar: 'day', timeZone: 'Mars/Olympus' }],
+  ['timeZone', { window: undefined, calendar: 'day', timeZone: 1 }],
+  ['block', { block: 0 }],
+  ['block', { block: '20000w' }],
+  ['maxDelay', { maxDelay: '1s' }],
+  ['limit', { algorithm: 'concurrency', limit: 4097 }],
+  ['cost', { algorithm: 'concurrency', cost: -1 }],
+  ['force', { force: true }],
   ['windowMs', { windowMs: 5 }],
 ])('names %s when given %o', (field, change) => {
   expect(() => checkRule({ ...rule, ...change })).toThrow(field);
@@ -43,7 +56,18 @@ it('refuses a second key among the options', () => {
 });
 
 it('takes 1 to 16 rules, with no holes', () => {
-  expect(checkRules(Array(16).fill(rule))).toHaveLength(16);
+  expect(checkRules(Array(16).fill(rule)).rules).toHaveLength(16);
   for (const rules of [[], Array(17).fill(rule), rule]) expect(() => checkRules(rules)).toThrow('1 to 16');
   expect(() => checkRules(Array(2))).toThrow('rules[0] must be an object');
+});
+
+it('takes names in any letter case, and with an underscore for a dash', () => {
+  expect(checkRule({ ...rule, algorithm: 'SLIDING_Window' }).algorithm).toBe('sliding-window');
+  expect(checkRule({ key: 'k', limit: 1, calendar: 'Month' }).terms?.calendar?.unit).toBe('month');
+});
+
+it('refuses to force a concurrency rule', () => {
+  const held = { ...rule, algorithm: 'concurrency' };
+  expect(() => checkRules([rule, held], { force: true })).toThrow(/^force does not apply/);
+  expect(() => checkRules([rule], { force: 1 })).toThrow(/^force must be/);
 });

@@ -28,12 +28,17 @@ function exchanges(random: Random, n: number): Exchange[] {
   };
   const value = (size: number) => bytes(littleEndian(size, n), noise(size));
   return [
+    [
+      (client) => client.limit('k', { ...RULE, algorithm: 'concurrency' }),
+      () => bytes(random.below(2), noise(40)),
+    ],
     [(client) => client.insert('k', 1, '1s'), () => bytes()],
     [(client) => client.publish('c', 'p'), () => bytes()],
     [(client) => client.query('k'), () => bytes(noise(n), unit(), noise(n))],
     [(client) => client.get('k'), () => bytes(unit(), noise(n), value(random.size(n === 1 ? 255 : 65_535)))],
     [(client) => client.limit('k', RULE), () => bytes(random.below(2), noise(24))],
     [(client) => client.limitAll(['a', 'b'].map((key) => ({ key, ...RULE }))), () => bytes(1, noise(48))],
+    [(client) => client.release('AQAAAAAAAAABAWs'), () => bytes(random.below(2))],
     [(client) => client.info(), () => noise(432)],
     [(client) => client.stat('k'), () => noise(32)],
     [(client) => client.whoami(), () => noise(16)],
@@ -46,14 +51,19 @@ function exchanges(random: Random, n: number): Exchange[] {
   ];
 }
 
-/** Gives its first connection the greeting and then the pieces. It hangs up on any other. */
+/** Gives its first connection the greeting, the answer to UPGRADE and then the pieces. It hangs up on any other. */
 async function mockServer(defer: Defer, greeting: Buffer, pieces: Buffer[]) {
   let connections = 0;
   const server = createServer({ noDelay: true }, (socket) => {
     defer(() => socket.destroy());
     socket.on('error', () => {});
     if (connections++ > 0) return void socket.destroy();
-    socket.once('data', () => socket.once('data', () => void sendPieces(socket, pieces)).write(greeting));
+    const openings = [greeting, bytes(1, 1)];
+    socket.on('data', function answer() {
+      const opening = openings.shift();
+      if (opening) socket.write(opening);
+      else void sendPieces(socket.off('data', answer), pieces);
+    });
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   defer(() => server.close());
@@ -65,7 +75,8 @@ export const fuzzClient: Case = async (random, defer) => {
   const valueSize = random.pick(VALUE_SIZES);
   const n = 2 ** VALUE_SIZES.indexOf(valueSize);
   const all = exchanges(random, n);
-  const chosen = random.some(12, () => random.pick(all));
+  // The first call needs UPGRADE, so all of them wait for its answer and then go out together.
+  const chosen = [all[0], ...random.some(12, () => random.pick(all))];
   const event = () => (random.oneIn(4) ? bytes(0x19, 1, littleEndian(2, n), '*hi') : bytes());
   const replies = chosen.map(([, body]) => bytes(event(), 1, body()));
   // A client that is told the value size opens with WHOAMI instead of HELLO.

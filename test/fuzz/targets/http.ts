@@ -38,12 +38,12 @@ function anyObject(random: Random, members: [string, string][]): string {
   return `${blank()}{${texts.join(',')}}${blank()}`;
 }
 
-function anyRule(random: Random): string {
+function anyRule(random: Random, lone = false): string {
   const number = (...usual: string[]) => mostly(random, usual, ODD_NUMBERS);
   const bucket = random.oneIn(3);
   const members: [string, string][] = [
     [random.pick(['key', 'k\\u0065y']), `"${mostly(random, KEYS, ODD_KEYS)}${bucket ? ':b' : ''}"`],
-    ['limit', number('1', '3', '1000', '999999999999999')],
+    ['limit', number('0', '1', '3', '1000', '999999999999999')],
     [
       'window',
       mostly(random, ['"1m"', '"1.5s"', '60000', '1'], ['"0s"', '"1"', '"0.5ms"', '""', ...ODD_NUMBERS]),
@@ -52,6 +52,21 @@ function anyRule(random: Random): string {
   if (bucket)
     members.push(['algorithm', mostly(random, ['"token-bucket"'], ['"fixed-window"', '"other"', 'null'])]);
   if (random.oneIn(bucket ? 2 : 20)) members.push(['burst', number('1', '5', 'null')]);
+  if (!bucket && random.oneIn(5))
+    members.push(['algorithm', random.pick(['"sliding-window"', '"Sliding_Window"'])]);
+  if (random.oneIn(bucket ? 30 : 5)) {
+    members[2] = ['calendar', mostly(random, ['"day"', '"Month"'], ['"age"', '1', 'null'])];
+    if (random.oneIn(2))
+      members.push([
+        'timeZone',
+        mostly(random, ['"Asia/Kolkata"', '"Europe\\/Berlin"', 'null'], ['"Mars"', '1']),
+      ]);
+  }
+  const wait = () => mostly(random, ['"1h30m"', '"10 s"', '5', 'null'], ['"1M"', '"20000w"', ...ODD_NUMBERS]);
+  if (random.oneIn(5)) members.push(['block', wait()]);
+  if (random.oneIn(bucket ? 3 : 30)) members.push(['maxDelay', wait()]);
+  if (random.oneIn(lone ? 5 : 50))
+    members.push(['force', mostly(random, ['true', 'false', 'null'], ['1', 'tru'])]);
   if (random.oneIn(2)) members.push(['cost', number('0', '1', '2', '-1', 'null', '4294967297')]);
   return anyObject(random, members);
 }
@@ -59,7 +74,7 @@ function anyRule(random: Random): string {
 function anyRequest(random: Random): Buffer {
   const rules = () => `[${random.some(random.oneIn(9) ? 18 : 3, () => anyRule(random)).join(',')}]`;
   let body: Buffer = Buffer.from(
-    random.oneIn(4) ? anyObject(random, [['rules', rules()]]) : anyRule(random),
+    random.oneIn(4) ? anyObject(random, [['rules', rules()]]) : anyRule(random, true),
     'latin1',
   );
   if (random.oneIn(8)) body = mutate(random, body);

@@ -1,4 +1,4 @@
-import { bytes } from '../../support/bytes.js';
+import { bytes, littleEndian } from '../../support/bytes.js';
 import type { Wire } from '../../support/wire.js';
 import { mutate } from '../damage.js';
 import type { Random } from '../random.js';
@@ -8,6 +8,24 @@ export const KEYS = ['', 'a', 'b', '*', '\0\xff', 'k'.repeat(255)];
 export const authFrame = (token: string) => bytes(0x81, token.length, token);
 
 const RULE_SIZE = 34;
+
+const sized = (type: number, body: Buffer) => bytes(type, littleEndian(body.length, 2), body);
+
+function decideFrame(random: Random): Buffer {
+  const long = () => littleEndian(random.oneIn(4) ? random.edgy(64) : 1 + random.size(100_000), 8);
+  const named = (name: string) => bytes(name.length, name);
+  const term = () =>
+    random.oneIn(3)
+      ? bytes(3, random.below(7), named(random.pick(['UTC', 'Asia/Kolkata', 'Mars'])))
+      : bytes(1 + random.below(2), long());
+  const rules = random.some(random.pick([1, 3, 18]), () => {
+    const algorithm = random.below(5);
+    const terms = random.oneIn(2) ? bytes() : bytes(...random.some(2, term));
+    const cost = random.oneIn(4) ? Buffer.alloc(8) : long();
+    return bytes(algorithm, long(), long(), long(), cost, named(random.pick(KEYS)), terms.length, terms);
+  });
+  return sized(0x83, bytes(random.below(2), rules.length, ...rules));
+}
 
 function validFrame(random: Random, wire: Wire): Buffer {
   const key = () => random.pick(KEYS);
@@ -22,6 +40,9 @@ function validFrame(random: Random, wire: Wire): Buffer {
     cost: random.edgy(64),
   });
   if (random.oneIn(60)) return authFrame(random.pick([TOKEN, TOKEN, key()]));
+  if (random.oneIn(6)) return decideFrame(random);
+  if (random.oneIn(30)) return sized(0x84 + random.below(2), bytes(1, random.bytes(8), 1, 'a'));
+  if (random.oneIn(60)) return bytes(0x82, 1, 0xff, Buffer.alloc(33));
   const records = [
     () => wire.insert(key(), number(), number(), random.below(8)),
     () => wire.query(key()),
@@ -69,10 +90,20 @@ function frameSize(frame: Buffer, n: number): number {
   if (type === 0x05) return keyed(3 + n) + n + number(3 + n);
   if (type === 0x13) return keyed(2) + n + number(2);
   if (type === 0x15) return 17;
+  if (type >= 0x83 && type <= 0x85) return 3 + frame[1] + 256 * frame[2];
   if (type !== 0x82) return NaN;
   let size = 2;
   for (let rule = 0; rule < frame[1]; rule++) size = keyed(size + RULE_SIZE);
   return size;
+}
+
+/** Whether a DECIDE has a concurrency rule with a cost, as a mutation may give it. */
+function asksForLease(frame: Buffer): boolean {
+  for (let at = 5; frame[0] === 0x83 && at + RULE_SIZE <= frame.length; at += 1 + frame[at]) {
+    if (frame[at] === 3 && frame.readBigUInt64LE(at + 25) !== 0n) return true;
+    at += RULE_SIZE + frame[at + RULE_SIZE - 1];
+  }
+  return false;
 }
 
 /** Follows the frames as a server would, since a mutation can make any request out of any bytes. */
@@ -80,7 +111,7 @@ export function withoutVarying(data: Buffer, wire: Wire): Buffer {
   const kept: Buffer[] = [];
   let rest = data;
   for (let size; (size = frameSize(rest, wire.n)) <= rest.length; rest = rest.subarray(size)) {
-    if (!VARYING.has(rest[0])) kept.push(rest.subarray(0, size));
+    if (!VARYING.has(rest[0]) && !asksForLease(rest.subarray(0, size))) kept.push(rest.subarray(0, size));
   }
   return Buffer.concat([...kept, rest]);
 }
