@@ -11,9 +11,16 @@ import {
   MAGIC,
 } from './format.js';
 
-/** Checks the header and yields each block's payload once its checksum holds. */
-export async function* payloadsOf(chunks: AsyncIterable<Buffer> | Iterable<Buffer>): AsyncGenerator<Buffer> {
+export interface Block {
+  /** The format of the whole file. */
+  readonly version: number;
+  readonly payload: Buffer;
+}
+
+/** Checks the header and yields each block once its checksum holds. */
+export async function* blocksOf(chunks: AsyncIterable<Buffer> | Iterable<Buffer>): AsyncGenerator<Block> {
   const queue = new ByteQueue();
+  let version = 0;
   let previous: Buffer | undefined;
   let length: Buffer | undefined;
   let needed: number = Header.Size;
@@ -23,7 +30,8 @@ export async function* payloadsOf(chunks: AsyncIterable<Buffer> | Iterable<Buffe
     queue.push(chunk);
     while (queue.size >= needed) {
       if (previous === undefined) {
-        previous = checkedHeader(queue.take(needed));
+        previous = queue.take(needed);
+        version = versionIn(previous);
         needed = LENGTH_SIZE;
       } else if (length === undefined) {
         length = queue.take(needed);
@@ -39,7 +47,7 @@ export async function* payloadsOf(chunks: AsyncIterable<Buffer> | Iterable<Buffe
         blockAt += LENGTH_SIZE + needed;
         length = undefined;
         needed = LENGTH_SIZE;
-        yield payload;
+        yield { version, payload };
       }
     }
   }
@@ -47,7 +55,7 @@ export async function* payloadsOf(chunks: AsyncIterable<Buffer> | Iterable<Buffe
   if (length !== undefined || queue.size > 0) throw damaged(`the block at byte ${blockAt} is cut short`);
 }
 
-function checkedHeader(header: Buffer): Buffer {
+function versionIn(header: Buffer): number {
   if (!header.subarray(0, MAGIC.length).equals(MAGIC)) throw damaged('it does not begin as a snapshot does');
   const version = header.readUInt32LE(Header.Version);
   if (version === 0 || ~version !== header.readInt32LE(Header.InvertedVersion))
@@ -58,5 +66,5 @@ function checkedHeader(header: Buffer): Buffer {
       `The snapshot has format ${version} and this release reads up to ${FORMAT_VERSION}; upgrade throttr-native, or move it away to start empty.`,
     );
   }
-  return header;
+  return version;
 }

@@ -1,9 +1,9 @@
-// Format 1, as docs/snapshots.md gives it. Released files hold these numbers, so none may change.
+// Formats 1 and 2, as docs/snapshots.md gives them. Released files hold these numbers, so none may change.
 import { createHash } from 'node:crypto';
 import { ThrottrError } from '../base/errors.js';
 
 export const MAGIC: Buffer = Buffer.from('\x89THROTTR', 'latin1');
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 
 export const enum Header {
   Version = 8,
@@ -16,12 +16,16 @@ export const LENGTH_SIZE = 4;
 export const DIGEST_SIZE = 32;
 export const MAX_PAYLOAD: number = 2 ** 20;
 export const MAX_VALUE: number = 2 ** 30;
+/** No sound state is this long, so a reader need not wait for one that is. */
+export const MAX_STATE: number = 2 ** 17;
 
 /** The first byte of an entry. A record's is its `Kind`. */
 export const enum Tag {
   Counter = 1,
   Buffer = 2,
   Bucket = 3,
+  SlidingWindow = 4,
+  Concurrency = 5,
   Time = 0x54,
   End = 0x45,
 }
@@ -36,7 +40,11 @@ export const enum Entry {
   /** Nanoseconds from the latest `Time` entry to the deadline. All ones is never. */
   Ttl = 4,
   Amount = 12,
+  /** The key is here in a buffer's entry, and in every entry of format 1. A buffer's value follows it. */
   Key = 20,
+  /** A limiter's entry has the size of its state in 32 bits, and then the key and the state. */
+  StateSize = Key,
+  KeyWithState = 24,
 }
 
 /** Half of a 64-bit field with every bit set. */

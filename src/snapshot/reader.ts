@@ -1,12 +1,11 @@
-import { type Clock, nanosOf } from '../base/clock.js';
+import type { Clock } from '../base/clock.js';
 import { ThrottrError } from '../base/errors.js';
-import type { Unit } from '../store/batch.js';
-import { Batch, Field, isUnit, Op, Status } from '../store/batch.js';
-import { KINDS, maxKeyBytesOf, traitsOf } from '../store/kinds.js';
-import type { Kind, Store } from '../store/store.js';
-import { payloadsOf } from './blocks.js';
+import { Batch, Field, Status } from '../store/batch.js';
+import type { Store } from '../store/store.js';
+import { blocksOf } from './blocks.js';
 import { ByteQueue } from './byte-queue.js';
-import { ALL_ONES, damaged, Entry, MAX_VALUE, MARK_SIZE, Tag, viewOf } from './format.js';
+import { EntryDecoder } from './entry-decoder.js';
+import { damaged, MARK_SIZE, Tag, viewOf } from './format.js';
 
 export interface Loaded {
   /** Records put in the store. */
@@ -26,31 +25,32 @@ export async function readSnapshot(
   store: Store,
   clock: Clock,
 ): Promise<Loaded> {
-  const loader = new Loader(store, clock);
+  let loader: Loader | undefined;
   const queue = new ByteQueue();
-  for await (const payload of payloadsOf(chunks)) {
+  for await (const { version, payload } of blocksOf(chunks)) {
+    loader ??= new Loader(store, clock, version);
     queue.push(payload);
     if (queue.size >= loader.needed) queue.push(await loader.load(queue.take(queue.size)));
   }
+  if (loader === undefined) throw damaged('its end is missing');
   return loader.finish();
 }
 
-/** Turns entries into `Restore` operations. */
+/** Follows a file's entries, and puts its records in the store. */
 class Loader {
   /** How many bytes the next entry is known to have. */
   needed = 1;
   readonly #store: Store;
   readonly #clock: Clock;
+  readonly #decoder: EntryDecoder;
   readonly #batch = new Batch();
   #entries = 0;
   #restored = 0;
   #ended = false;
   #unixNanos: bigint | undefined;
-  /** Adding this shift to a saved TTL gives a deadline. Its high half is signed. */
-  #shiftLow = 0;
-  #shiftHigh = 0;
 
-  constructor(store: Store, clock: Clock) {
+  constructor(store: Store, clock: Clock, version: number) {
+    this.#decoder = new EntryDecoder(version);
     this.#store = store;
     this.#clock = clock;
   }
@@ -77,15 +77,15 @@ class Loader {
     let at = from;
     while (at < bytes.length && !this.#batch.full) {
       if (this.#ended) throw damaged('it goes on after its end');
-      const size = sizeOfEntry(view, at, bytes.length - at);
+      const tag: Tag = bytes[at];
+      const size = tag === Tag.Time || tag === Tag.End ? MARK_SIZE : this.#decoder.sizeAt(view, at);
       if (at + size > bytes.length) {
         this.needed = size;
         return at;
       }
-      const tag = bytes[at];
       if (tag === Tag.Time) this.#setTime(view.getBigInt64(at + 1, true));
       else if (tag === Tag.End) this.#end(view.getBigUint64(at + 1, true));
-      else this.#add(tag, view, at);
+      else this.#add(view, at);
       at += size;
     }
     this.needed = 1;
@@ -93,12 +93,7 @@ class Loader {
   }
 
   #setTime(unixNanos: bigint): void {
-    const clock = this.#clock.tick();
-    const passed = clock.unixNanos() - unixNanos;
-    // A wall clock that was set back counts as no time passed, so that no TTL grows.
-    const shift = nanosOf(clock) - (passed > 0n ? passed : 0n);
-    this.#shiftLow = Number(BigInt.asUintN(32, shift));
-    this.#shiftHigh = Number(shift >> 32n);
+    this.#decoder.setTime(unixNanos, this.#clock.tick());
     this.#unixNanos = unixNanos;
   }
 
@@ -107,42 +102,10 @@ class Loader {
     this.#ended = true;
   }
 
-  #add(kind: Kind, view: DataView, at: number): void {
-    const { holdsValue } = KINDS[kind];
-    const unit: Unit = view.getUint8(at + Entry.Unit);
-    const keySize = view.getUint16(at + Entry.KeySize, true);
-    let low = view.getUint32(at + Entry.Ttl, true);
-    let high = view.getUint32(at + Entry.Ttl + 4, true);
-    const never = low === ALL_ONES && high === ALL_ONES;
+  #add(view: DataView, at: number): void {
     if (this.#unixNanos === undefined) throw damaged('a record comes before any time');
-    if (!isUnit(unit)) throw damaged('a record has an unknown unit');
-    if ((never && !holdsValue) || keySize > maxKeyBytesOf(kind)) throw damaged('a counter is out of range');
     this.#entries++;
-
-    if (!never) {
-      low += this.#shiftLow;
-      high += this.#shiftHigh + (low > ALL_ONES ? 1 : 0);
-      low >>>= 0;
-      if (high < 0) return;
-      if (high > ALL_ONES || (high === ALL_ONES && low === ALL_ONES)) {
-        high = ALL_ONES;
-        low = ALL_ONES - 1;
-      }
-    }
-
-    const { words } = this.#batch;
-    const op = this.#batch.add(Op.Restore, at + Entry.Key, keySize, 0, 0);
-    words[op + Field.Kind] = kind;
-    words[op + Field.Unit] = unit;
-    words[op + Field.Deadline] = low;
-    words[op + Field.Deadline + 1] = high;
-    if (holdsValue) {
-      words[op + Field.ValueAt] = at + Entry.Key + keySize;
-      words[op + Field.ValueSize] = view.getInt32(at + Entry.Amount, true);
-    } else {
-      words[op + Field.Amount] = view.getInt32(at + Entry.Amount, true);
-      words[op + Field.Amount + 1] = view.getInt32(at + Entry.Amount + 4, true);
-    }
+    this.#decoder.addRestore(this.#batch, view, at);
   }
 
   async #run(bytes: Buffer): Promise<void> {
@@ -157,21 +120,6 @@ class Loader {
     }
     batch.clear();
   }
-}
-
-/** The entry's size, or that of its fixed part while some of that is not `available`. */
-function sizeOfEntry(view: DataView, at: number, available: number): number {
-  const tag = view.getUint8(at);
-  if (tag === Tag.Time || tag === Tag.End) return MARK_SIZE;
-  const traits = traitsOf(tag);
-  if (traits === undefined) throw damaged('an entry is of an unknown kind');
-  if (available < Entry.Key) return Entry.Key;
-  const size = Entry.Key + view.getUint16(at + Entry.KeySize, true);
-  if (!traits.holdsValue) return size;
-  const valueSize = view.getUint32(at + Entry.Amount, true);
-  if (valueSize > MAX_VALUE || view.getUint32(at + Entry.Amount + 4, true) !== 0)
-    throw damaged('a value is too long');
-  return size + valueSize;
 }
 
 function refusal(status: Status): ThrottrError {

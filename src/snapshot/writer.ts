@@ -1,25 +1,13 @@
 import { performance } from 'node:perf_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { type Clock, type Instant, nanosOf } from '../base/clock.js';
-import { KINDS } from '../store/kinds.js';
-import { type Kind, Row, type Store } from '../store/store.js';
-import {
-  ALL_ONES,
-  DIGEST_SIZE,
-  digestOf,
-  Entry,
-  fileHeader,
-  LENGTH_SIZE,
-  MARK_SIZE,
-  Tag,
-  viewOf,
-} from './format.js';
+import type { Clock, Instant } from '../base/clock.js';
+import type { Store } from '../store/store.js';
+import { encodeEntries } from './entry-encoder.js';
+import { DIGEST_SIZE, digestOf, fileHeader, LENGTH_SIZE, MARK_SIZE, Tag } from './format.js';
 
 /** A payload is small enough to checksum in a fraction of a slice. */
 const PAYLOAD_SIZE = 128 * 1024;
 const SLICE_MS = 0.5;
-/** Up to here a loop beats `Buffer.copy`, which also allocates a view. */
-const MAX_LOOPED_COPY = 256;
 
 export interface Saved {
   readonly records: number;
@@ -101,40 +89,10 @@ class Encoder {
 
   /** `now` is the instant of the scan and of the latest `addTime`, so every deadline is after it. */
   addRows(rows: Buffer, now: Instant): void {
-    // An entry is smaller than its row.
     this.#reserve(rows.length);
-    const nanos = nanosOf(now);
-    const nowLow = Number(BigInt.asUintN(32, nanos));
-    const nowHigh = Number(nanos >> 32n);
-    const from = viewOf(rows);
-    const to = viewOf(this.#entries);
-    let at = this.#end;
-    for (let row = 0; row < rows.length; this.records++) {
-      const kind: Kind = rows[row + Row.Kind];
-      const keySize = from.getUint16(row + Row.KeySize, true);
-      let low = from.getUint32(row + Row.Deadline, true);
-      let high = from.getUint32(row + Row.Deadline + 4, true);
-      if (low !== ALL_ONES || high !== ALL_ONES) {
-        high -= nowHigh + (low < nowLow ? 1 : 0);
-        low -= nowLow;
-      }
-      to.setUint8(at, kind);
-      to.setUint8(at + Entry.Unit, rows[row + Row.Unit]);
-      to.setUint16(at + Entry.KeySize, keySize, true);
-      to.setUint32(at + Entry.Ttl, low, true);
-      to.setUint32(at + Entry.Ttl + 4, high, true);
-      to.setInt32(at + Entry.Amount, from.getInt32(row + Row.Amount, true), true);
-      to.setInt32(at + Entry.Amount + 4, from.getInt32(row + Row.Amount + 4, true), true);
-
-      const size = keySize + (KINDS[kind].holdsValue ? from.getUint32(row + Row.Amount, true) : 0);
-      row += Row.Key;
-      at += Entry.Key;
-      if (size > MAX_LOOPED_COPY) rows.copy(this.#entries, at, row, row + size);
-      else copyShort(from, row, size, to, at);
-      row += size;
-      at += size;
-    }
-    this.#end = at;
+    const { records, end } = encodeEntries(rows, now, this.#entries, this.#end);
+    this.records += records;
+    this.#end = end;
   }
 
   /** The block is valid until the next call. */
@@ -163,10 +121,4 @@ class Encoder {
     this.#end = old.copy(this.#entries, 0, this.#start, this.#end);
     this.#start = 0;
   }
-}
-
-function copyShort(from: DataView, start: number, size: number, to: DataView, at: number): void {
-  let i = 0;
-  for (; i + 4 <= size; i += 4) to.setInt32(at + i, from.getInt32(start + i, true), true);
-  for (; i < size; i++) to.setUint8(at + i, from.getUint8(start + i));
 }

@@ -5,7 +5,7 @@ import { Kind, Row, type Totals } from '../../src/store/store.js';
 export interface Found {
   key: Buffer;
   kind: Kind;
-  /** The whole row, with a buffer's value. */
+  /** The whole row, with a buffer's value or a limiter's state. */
   row: Buffer;
 }
 
@@ -15,7 +15,9 @@ export function recordsIn(rows: Buffer): Found[] {
   for (let rest = Buffer.from(rows); rest.length > 0;) {
     const kind = rest[Row.Kind];
     const keyEnd = Row.Key + rest.readUInt16LE(Row.KeySize);
-    const end = keyEnd + (kind === Kind.Buffer ? Number(rest.readBigUInt64LE(Row.Amount)) : 0);
+    const end =
+      keyEnd +
+      (kind === Kind.Buffer ? Number(rest.readBigUInt64LE(Row.Amount)) : rest.readUInt32LE(Row.StateSize));
     assert.ok(end <= rest.length, 'A row is cut short');
     found.push({ key: rest.subarray(Row.Key, keyEnd), kind, row: rest.subarray(0, end) });
     rest = rest.subarray(end);
@@ -27,11 +29,11 @@ export function recordsIn(rows: Buffer): Found[] {
 export function checkRecords(records: Found[], totals: Totals, now: Instant): void {
   const sums = { counters: 0, buffers: 0, bufferBytes: 0 };
   for (const { key, kind, row } of records) {
-    assert.ok([Kind.Counter, Kind.Buffer, Kind.Bucket].includes(kind), `A record has kind ${kind}`);
+    assert.ok(kind >= Kind.Counter && kind <= Kind.Concurrency, `A record has kind ${kind}`);
     assert.ok(row[Row.Unit] >= 1 && row[Row.Unit] <= 6, `A record has unit ${row[Row.Unit]}`);
     assert.ok(row.readBigUInt64LE(Row.Deadline) > BigInt(now.seconds) * 10n ** 9n + BigInt(now.nanos));
     sums[kind === Kind.Buffer ? 'buffers' : 'counters']++;
-    sums.bufferBytes += row.length - Row.Key - key.length;
+    if (kind === Kind.Buffer) sums.bufferBytes += row.length - Row.Key - key.length;
   }
   assert.equal(new Set(records.map(({ key }) => key.toString('latin1'))).size, records.length);
   assert.deepEqual(totals, { ...totals, ...sums });

@@ -8,13 +8,16 @@ import { get, insert, LARGEST, LAST_DEADLINE, type Operation, query, SECOND, set
 import { createJs, createNative, describeLocalStores, opener } from '../store/stores.js';
 import { HOUR, ManualTime } from '../support/manual-time.js';
 import { describeNative } from '../support/native.js';
-import { load, SAMPLE, save, sealed } from './rig.js';
+import { LIMITERS, load, SAMPLE, save } from './rig.js';
+import { sealed } from './sealed.js';
 
 const DAMAGED = { name: 'ThrottrError', code: 'ERR_SNAPSHOT_DAMAGED' };
 const hex = (text) => Buffer.from(text.replaceAll(' ', ''), 'hex');
 const keys = (count) => Array.from({ length: count }, (_, i) => insert(`key:${i}`, BigInt(i % 200)));
 const deadlines = async (driver) =>
   Object.fromEntries((await driver.scan()).map((row) => [row.key, row.deadline]));
+
+const EVERYTHING = [...SAMPLE, ...LIMITERS];
 
 async function holding(driver, operations: Operation[] = SAMPLE) {
   await driver.run(operations);
@@ -62,10 +65,10 @@ describeLocalStores((open) => {
   });
 
   it('lets no TTL grow when the wall clock was set back', async () => {
-    const saved = await holding(open());
+    const saved = await holding(open(), EVERYTHING);
     const driver = open();
     await load(await save(saved), driver, -HOUR);
-    expect(await driver.scan()).toEqual(await saved.scan());
+    expect(await driver.dump()).toEqual(await saved.dump());
   });
 
   it('saturates a deadline that a later start would push past the last', async () => {
@@ -109,11 +112,11 @@ describeLocalStores((open) => {
   });
 
   it('reads a file however it is cut into chunks and blocks', async () => {
-    const saved = await holding(open());
+    const saved = await holding(open(), EVERYTHING);
     const bytesOf = (bytes) => [...bytes].map((byte) => Buffer.of(byte));
     const driver = open();
     await load(bytesOf(sealed(bytesOf((await save(saved)).subarray(20, -32)))), driver);
-    expect(await driver.scan()).toEqual(await saved.scan());
+    expect(await driver.dump()).toEqual(await saved.dump());
   });
 
   it('refuses every truncation, every flipped bit and any addition', async () => {
@@ -144,8 +147,8 @@ describeLocalStores((open) => {
     ['counter is out of range', `${TIME} 01 04 0100 ffffffffffffffff 0500000000000000 6b`],
     ['value is too long', `${TIME} 02 04 0100 0000000001000000 0100004000000000 6b`],
     ['its end is missing', `${TIME} 02 04 0100 0000000001000000 0000004000000000 6b`],
-  ])('refuses nonsense under true checksums: %s', async (why, entries) => {
-    await expect(load(sealed([hex(entries)]), open())).rejects.toMatchObject({
+  ])('refuses nonsense under true checksums in format 1: %s', async (why, entries) => {
+    await expect(load(sealed([hex(entries)], 1), open())).rejects.toMatchObject({
       ...DAMAGED,
       message: expect.stringContaining(why),
     });
@@ -155,12 +158,12 @@ describeLocalStores((open) => {
 describeNative('between the stores', () => {
   it('carries every record there and back', async () => {
     const [first, second, third] = [createJs, createNative, createJs].map((create) => opener(create)());
-    await first.run([...SAMPLE, ...keys(10_000), { ...set('v', 'x'.repeat(300)), op: Op.Add }]);
+    await first.run([...EVERYTHING, ...keys(10_000), { ...set('v', 'x'.repeat(300)), op: Op.Add }]);
     await load(await save(first), second);
     await load(await save(second), third);
-    const rows = await first.scan();
-    expect(rows).toHaveLength(10_007);
-    expect(await second.scan()).toEqual(rows);
-    expect(await third.scan()).toEqual(rows);
+    const rows = await first.dump();
+    expect(rows).toHaveLength(10_013);
+    expect(await second.dump()).toEqual(rows);
+    expect(await third.dump()).toEqual(rows);
   });
 });

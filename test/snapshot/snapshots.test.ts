@@ -17,7 +17,8 @@ import { Snapshots } from '../../src/snapshot/snapshots.js';
 import { insert, query } from '../store/driver.js';
 import { describeLocalStores } from '../store/stores.js';
 import { HOUR, ManualTime } from '../support/manual-time.js';
-import { SAMPLE, save, sealed, snapshotPath } from './rig.js';
+import { SAMPLE, save, snapshotPath } from './rig.js';
+import { sealed } from './sealed.js';
 
 describeLocalStores((open) => {
   async function hold(file, { intervalMs = HOUR, driver = open(), time = new ManualTime() } = {}) {
@@ -121,7 +122,7 @@ describeLocalStores((open) => {
       [Buffer.alloc(0), 'ERR_SNAPSHOT_DAMAGED'],
       [good.subarray(0, -1), 'ERR_SNAPSHOT_DAMAGED'],
       [good.subarray(0, 16 + 4 + good.readUInt32LE(16) + 32), 'ERR_SNAPSHOT_DAMAGED'],
-      [sealed([], 2), 'ERR_SNAPSHOT_VERSION'],
+      [sealed([], 3), 'ERR_SNAPSHOT_VERSION'],
       [good, 'ERR_SNAPSHOT_TOO_LARGE', 2 ** 20],
     ] as [Buffer, string, number?][]) {
       writeFileSync(file, bytes);

@@ -1,19 +1,10 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { AlgorithmId } from '../../src/rules/algorithms.js';
+import { readSnapshot } from '../../src/snapshot/reader.js';
 import { Status } from '../../src/store/batch.js';
-import {
-  type Driver,
-  force,
-  LARGEST,
-  limit,
-  MS,
-  purge,
-  release,
-  renew,
-  restoreRow,
-  type Rule,
-} from './driver.js';
+import { clockAt, save } from '../snapshot/rig.js';
+import { type Driver, force, LARGEST, limit, MS, purge, release, renew, type Rule } from './driver.js';
 import { max } from './model/meters.js';
 import { Model } from './model/model.js';
 import { describeStores, type Open } from './stores.js';
@@ -183,12 +174,10 @@ class Trial {
   async #restart(downtime: bigint): Promise<void> {
     const old = this.store;
     if (!this.reopen) return this.#wait(downtime);
-    const rows = await old.dump();
+    const file = await save(old, clockAt(old.time, 0n));
     this.#wait(downtime);
-    const live = rows.filter(({ deadline }) => deadline > old.time);
-    const restores = live.map((row) => restoreRow(row, -old.time));
     this.store = this.reopen();
-    expect(await this.store.statuses(...restores)).toEqual(live.map(() => Status.Ok));
+    await readSnapshot([file], this.store.store, clockAt(0n, downtime));
   }
 }
 
