@@ -5,6 +5,7 @@ import { Op, Status } from '../../../src/store/batch.js';
 import {
   change,
   decision,
+  type Driver,
   force,
   get,
   insert,
@@ -31,6 +32,19 @@ const fixed: Rule = { key: 'k', limit: 2n, windowMs: 1600n };
 const bucket: Rule = { ...fixed, algorithm: AlgorithmId.TokenBucket };
 const sliding: Rule = { ...fixed, algorithm: AlgorithmId.SlidingWindow };
 const concurrency: Rule = { ...fixed, algorithm: AlgorithmId.Concurrency, lease: 1n };
+
+/** The native store refuses a clock past 136 years, from where the longest window or block ends before the last deadline. */
+const LATEST_NATIVE_TIME = 2n ** 32n * SECOND - 1n;
+const LONGEST = BigInt(MAX_WINDOW_MS);
+
+/** Moves a store to `time` or, having seen it refuse any later one, to the latest that it takes. */
+async function moveTowards(store: Driver, time: bigint): Promise<void> {
+  store.time = time;
+  if (store.store.name !== 'native') return;
+  store.time = LATEST_NATIVE_TIME + 1n;
+  await expect(store.one(query('k'))).rejects.toThrow(RangeError);
+  store.time = LATEST_NATIVE_TIME;
+}
 
 export function describeTerms(open: Open): void {
   describe.each(Object.entries({ fixed, bucket, sliding, concurrency }))('a %s rule', (_name, rule) => {
@@ -84,9 +98,10 @@ export function describeTerms(open: Open): void {
 
     it('ends a block at the last deadline at the latest', async () => {
       const store = open();
-      store.time = LAST_DEADLINE - 5n * SECOND;
-      await store.run([...limit({ ...blocking, cost: 2n }), ...limit(blocking)]);
-      expect(await store.scan()).toMatchObject([{ deadline: LAST_DEADLINE }]);
+      await moveTowards(store, LAST_DEADLINE - 5n * SECOND);
+      await store.run([...limit({ ...blocking, cost: 2n }), ...limit({ ...rule, blockMs: LONGEST })]);
+      const end = store.time + LONGEST * MS;
+      expect(await store.scan()).toMatchObject([{ deadline: end < LAST_DEADLINE ? end : LAST_DEADLINE }]);
     });
   });
 
@@ -207,9 +222,16 @@ export function describeTerms(open: Open): void {
     expect(await store.scan()).toMatchObject(before.map((row) => ({ ...row, reads: 1n })));
   });
 
-  it('decides nothing rather than let a grant lapse early at the end of the clock', async () => {
+  it('lets no grant lapse early at the end of the clock, even if it must decide nothing', async () => {
     const store = open();
-    store.time = LAST_DEADLINE - SECOND;
+    await moveTowards(store, LAST_DEADLINE - SECOND);
+    if (store.time === LATEST_NATIVE_TIME) {
+      await store.run(
+        limit({ ...concurrency, windowMs: LONGEST }, { ...sliding, key: 's', windowMs: LONGEST }),
+      );
+      const spans = (await store.scan()).map(({ deadline }) => deadline - store.time);
+      return expect(spans).toEqual([LONGEST * MS, (LONGEST * MS * 17n) / 16n]);
+    }
     expect(await store.statuses(...limit(sliding), ...limit(concurrency))).toEqual([OutOfRange, OutOfRange]);
     expect(await store.scan()).toEqual([]);
   });
