@@ -1,8 +1,14 @@
+import { copyFileSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { createClient } from '../../src/client/index.js';
-import { serving } from '../cli/bin.js';
+import { launch, serving } from '../cli/bin.js';
+import { AlgorithmId } from '../../src/rules/algorithms.js';
+import { Status } from '../../src/store/batch.js';
+import { openStore } from '../redis/nodes.js';
+import { snapshotPath } from '../snapshot/rig.js';
 import { describeRedis, useRedis } from '../support/redis.js';
-import { describeReleased, startReleased } from './released.js';
+import { describeReleased, RELEASED, startReleased } from './released.js';
 
 const ALGORITHMS = ['fixed-window', 'token-bucket'] as const;
 /** With this window, no bucket here gains a token while a test runs. */
@@ -15,6 +21,25 @@ function connect({ port }: { port: number }) {
 }
 
 describeReleased('an upgrade from the released version', () => {
+  it('cannot be undone with a snapshot of format 2, which the old server refuses and leaves alone', async () => {
+    const [fixture, path] = [new URL('../fixtures/format-2.snapshot', import.meta.url), snapshotPath()];
+    copyFileSync(fixture, path);
+    const args = [
+      join(RELEASED, 'dist/cli/main.js'),
+      '--host',
+      '127.0.0.1',
+      '--port',
+      '0',
+      '--snapshot',
+      path,
+    ];
+    expect(await launch(process.execPath, args).exited).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('has format 2 and this release reads up to 1'),
+    });
+    expect(readFileSync(path)).toEqual(readFileSync(fixture));
+  });
+
   describeRedis('with an old and a new node on one Redis', () => {
     const redis = useRedis();
 
@@ -56,6 +81,29 @@ describeReleased('an upgrade from the released version', () => {
         await Promise.all(calls);
       }
       expect(granted[0] + granted[1]).toBe(1000);
+    });
+
+    it.each(ALGORITHMS)('keeps the rule of a %s through the charges of the old node', async (algorithm) => {
+      const [old, current] = await startNodes();
+      const rule = { algorithm, limit: 3, window: WINDOW_MS };
+      for (const node of [current, old, old]) expect((await node.limit('k', rule)).allowed).toBe(true);
+      expect(await current.limit('k', { ...rule, limit: 1000 })).toMatchObject({
+        allowed: true,
+        remaining: 996,
+      });
+    });
+
+    it('has the old node list the new kinds of record, and refuse to decide on them', async () => {
+      const [[old], store] = [await startNodes(), await openStore(redis.server.url)];
+      for (const algorithm of [AlgorithmId.SlidingWindow, AlgorithmId.Concurrency]) {
+        const rule = { key: `${algorithm}`, algorithm, limit: 2n, windowMs: 3_600_000n, lease: 1n };
+        await store.ask(rule);
+        await expect(old.limit(rule.key, { limit: 2, window: '1h' })).rejects.toMatchObject({
+          code: 'ERR_REFUSED',
+        });
+        expect(await store.ask(rule)).toMatchObject({ status: Status.Ok, remaining: 0n });
+      }
+      expect(await old.list()).toHaveLength(2);
     });
 
     it("reads, changes and removes the other node's buffers and counters", async () => {

@@ -1,10 +1,13 @@
 import { readFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, it } from 'vitest';
-import { keysFrom } from '../store/driver.js';
+import { AlgorithmId } from '../../src/rules/algorithms.js';
+import { calendarOf } from '../../src/rules/calendar.js';
+import { Status } from '../../src/store/batch.js';
+import { force, keysFrom, limit, release, renew } from '../store/driver.js';
 import { describeRedis, type RedisProcess, startCluster } from '../support/redis.js';
 import { Unit } from '../support/wire.js';
-import { type Node, ownRedis, RULE, startNode } from './nodes.js';
+import { type Node, openStore, ownRedis, RULE, startNode } from './nodes.js';
 
 const manual = readFileSync(new URL('../../docs/scaling.md', import.meta.url), 'utf8');
 const LEAST_ACL = /^ACL SETUSER .*$/m.exec(manual)![0].split(' ');
@@ -79,6 +82,23 @@ describeRedis('an ACL on one Redis server', () => {
   it("allows everything with the manual's line", async () => {
     const { redis, url } = await restricted();
     await doEverything(`${url}/1`, [redis]);
+  });
+
+  it("allows every kind of limit with the manual's line", async () => {
+    const { redis, url } = await restricted();
+    const store = await openStore(url);
+    const rule = (key: string, more = {}) => ({ key, limit: 1n, windowMs: 3_600_000n, ...more });
+    const blocking = rule('sliding', { algorithm: AlgorithmId.SlidingWindow, blockMs: 1000n });
+    const allowed = [
+      ...limit(rule('holds', { algorithm: AlgorithmId.Concurrency, lease: 1n }), blocking),
+      ...limit(rule('calendar', { calendar: calendarOf('year')!.id })),
+      ...limit(rule('paced', { algorithm: AlgorithmId.TokenBucket, maxDelayMs: 1n })),
+      ...renew(1n, 'holds'),
+      ...release(1n, 'holds'),
+    ];
+    expect(await store.statuses(...allowed)).toEqual(allowed.map(() => Status.Ok));
+    expect(await store.statuses(...force(blocking))).toEqual([Status.Denied]);
+    expect(await redis.call('acl', 'log')).toEqual([]);
   });
 
   it.each(['evalsha', 'eval', 'time', 'mget', 'getrange', 'set', 'setrange', 'pexpireat', 'del'])(

@@ -2,9 +2,12 @@ import { expect, it } from 'vitest';
 import { describeRedis, type RedisProcess } from '../support/redis.js';
 import { ownRedis, RULE, startNode } from './nodes.js';
 
-async function callsOf(redis: RedisProcess, command: string) {
+/** The calls of each command so far, all counted at one moment. */
+async function callsOf(redis: RedisProcess, ...commands: string[]) {
   const stats = String(await redis.call('info', 'commandstats'));
-  return Number(new RegExp(`cmdstat_${command}:calls=(\\d+)`).exec(stats)?.[1] ?? 0);
+  return commands.map((command) =>
+    Number(new RegExp(`cmdstat_${command}:calls=(\\d+)`).exec(stats)?.[1] ?? 0),
+  );
 }
 
 const remainders = (replies: unknown[]) =>
@@ -18,10 +21,11 @@ describeRedis('the calls that a node makes', () => {
     await redis.call('config', 'resetstat');
     const replies = await client.pipeline(Array(900).fill(wire.limit(RULE)));
     expect(remainders(replies)).toEqual(replies.map((_, i) => 998 - i));
-    const reads = await callsOf(redis, 'mget');
+    const [reads, writes, scripts, times] = await callsOf(redis, 'mget', 'setrange', 'evalsha', 'time');
     expect(reads).toBeGreaterThanOrEqual(3);
     expect(reads).toBeLessThan(10);
-    expect([await callsOf(redis, 'time'), await callsOf(redis, 'setrange')]).toEqual([reads, reads]);
+    // A probe is a call of the script too, and reads nothing but the time.
+    expect([times, writes]).toEqual([scripts, reads]);
   });
 
   it('keeps the order on a key between lone rules and other operations', async () => {

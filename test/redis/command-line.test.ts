@@ -38,7 +38,7 @@ describeRedis('the command with a store in Redis', () => {
     };
     expect(await bin([], env).exited).toMatchObject({
       code: 2,
-      stderr: expect.stringContaining('NODE_EXTRA_CA_CERTS'),
+      stderr: expect.stringContaining('--store-tls-ca'),
     });
     const node = await serving(['--key-prefix', 'app:'], { ...env, NODE_EXTRA_CA_CERTS: tlsCert });
     expect(await exchange(node.port, INSERT)).toEqual([1]);

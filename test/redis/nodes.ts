@@ -1,5 +1,9 @@
 import { onTestFinished } from 'vitest';
 import { systemTime } from '../../src/base/clock.js';
+import { createLogger } from '../../src/base/log.js';
+import { parseRedisUrl } from '../../src/config/redis-url.js';
+import { RedisStore } from '../../src/store/redis/redis-store.js';
+import { Driver } from '../store/driver.js';
 import { RedisProcess } from '../support/redis.js';
 import { type ServerOptions, startTestServer } from '../support/test-server.js';
 
@@ -21,6 +25,19 @@ export async function startNode(store: string, options: ServerOptions = {}) {
 }
 
 export type Node = Awaited<ReturnType<typeof startNode>>;
+
+/** A node's store alone, on Redis's own clock. */
+export async function openStore(url: string) {
+  const options = {
+    keyPrefix: 'throttr:',
+    timeoutMs: 30_000,
+    valueSize: 8,
+    log: createLogger('silent'),
+  } as const;
+  const store = await RedisStore.open({ url: parseRedisUrl(url)!, ...options });
+  onTestFinished(() => store.close());
+  return new Driver(store);
+}
 
 /** A server that goes with the test. */
 export async function ownRedis(...flags: string[]) {

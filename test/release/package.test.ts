@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import ts from 'typescript';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { expectNames, names, ROOT, runModule } from './checks.js';
-import { MANIFEST_SUBPATH, MEMBERS, MODULES, RESULTS, SNAPSHOT_SHA256 } from './surface.js';
+import { FIXTURE_SHA256, MANIFEST_SUBPATH, MEMBERS, MODULES, RESULTS } from './surface.js';
 
 describe('the released package', () => {
   it.each(Object.entries(MODULES))('keeps the values that %s exports', async (subpath, { values }) => {
@@ -18,9 +18,9 @@ describe('the released package', () => {
     expect(createRequire(import.meta.url)(MANIFEST_SUBPATH)).toHaveProperty('name', 'throttr-native');
   });
 
-  it('keeps the snapshot fixture as the release wrote it', () => {
-    const fixture = readFileSync(join(ROOT, 'test/fixtures/format-1.snapshot'));
-    expect(createHash('sha256').update(fixture).digest('hex')).toBe(SNAPSHOT_SHA256);
+  it.each(Object.entries(FIXTURE_SHA256))('keeps the fixture %s as it was first written', (name, sha256) => {
+    const fixture = readFileSync(join(ROOT, 'test/fixtures', name));
+    expect(createHash('sha256').update(fixture).digest('hex')).toBe(sha256);
   });
 });
 

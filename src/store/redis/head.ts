@@ -2,6 +2,8 @@ import { type Instant, nanosOf } from '../../base/clock.js';
 import { NEVER, Row } from '../store.js';
 
 export const FORMAT = 1;
+/** A limiter's state has a version of its own, because the first release refuses a head of any other format. */
+export const STATE_VERSION = 1;
 
 /** A record is one Redis string: this head, little-endian, and then a buffer's value or a limiter's state. docs/scaling.md has the table. */
 export const enum Head {
@@ -22,14 +24,15 @@ export const enum Head {
 
 /** Byte offsets in a limiter's state, which follows the head. The first release neither reads nor writes one. */
 export const enum State {
-  WindowMs = 0,
-  Limit = 8,
+  Version = 0,
+  WindowMs = 1,
+  Limit = 9,
   /** A state ends here unless it has an overdraft, a block or entries. */
   RuleSize = Limit + 8,
-  Overdraft = 16,
-  OwnBefore = 24,
-  BlockBefore = 32,
-  Entries = 40,
+  Overdraft = 17,
+  OwnBefore = 25,
+  BlockBefore = 33,
+  Entries = 41,
   /** The size of an entry of a sliding window, and of a concurrency rule. */
   SliceSize = 2 * 8,
   HoldSize = 3 * 8,

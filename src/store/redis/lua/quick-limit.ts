@@ -1,7 +1,7 @@
 import { LUA_IMPLEMENTATIONS } from '../../algorithms/lua.js';
 import { Unit } from '../../batch.js';
 import { Kind } from '../../store.js';
-import { FORMAT, Head, State } from '../head.js';
+import { FORMAT, Head, State, STATE_VERSION } from '../head.js';
 import { Request, Terms } from '../request.js';
 
 /** Only the function of the algorithm that is asked for is made, since a script makes its functions anew in each call. */
@@ -56,14 +56,14 @@ end
 
 local function quickLimit(place)
   local record = records[place]
-  local found, seconds, nanos, amount, counted, reads, writes, lastReads, lastWrites, allReads, allWrites
+  local found, version, seconds, nanos, amount, counted, reads, writes, lastReads, lastWrites, allReads, allWrites
   local span, keptWindowMs, keptLimit, shortened = 0, windowMs
   if record then
     if #record ~= ${Head.Size + State.RuleSize} then return end
-    found, seconds, nanos, amount, counted, reads, writes, lastReads, lastWrites, allReads, allWrites, keptWindowMs, keptLimit =
-      unpackBytes('<I3dI4I8I4I4I4I4I4ddI8I8', record)
+    found, seconds, nanos, amount, counted, reads, writes, lastReads, lastWrites, allReads, allWrites, version, keptWindowMs, keptLimit =
+      unpackBytes('<I3dI4I8I4I4I4I4I4ddBI8I8', record)
     span = (seconds - nowSeconds) * 1e9 + nanos - nowNanos
-    if found ~= prefix or amount > 2^52 or not (span <= 2^52) then return end
+    if found ~= prefix or version ~= ${STATE_VERSION} or amount > 2^52 or not (span <= 2^52) then return end
   elseif record == nil or cost <= 0 then
     -- Only a charge finds out that a key which seems to be missing is of another type.
     return
@@ -98,8 +98,8 @@ local function quickLimit(place)
       seconds = nowSeconds + (nowNanos + newSpan - nanos) / 1e9
       endMs = newSpan == 0 and 0 or (ownClock and seconds * 1000 + ceil(nanos / 1e6))
     end
-    local written = packBytes('<I3dI4I8I4I4I4I4I4ddI8I8', prefix, seconds, nanos, newAmount,
-      minute, reads, writes, lastReads, lastWrites, allReads, allWrites, keptWindowMs, limit)
+    local written = packBytes('<I3dI4I8I4I4I4I4I4ddBI8I8', prefix, seconds, nanos, newAmount,
+      minute, reads, writes, lastReads, lastWrites, allReads, allWrites, ${STATE_VERSION}, keptWindowMs, limit)
     if record then
       changed[place] = true
       if endMs ~= nil then ends[place] = endMs end
@@ -110,7 +110,7 @@ local function quickLimit(place)
     end
     records[place] = written
   elseif shortened then
-    records[place], changed[place] = record:sub(1, ${Head.Size}) .. packBytes('<I8I8', keptWindowMs, limit), true
+    records[place], changed[place] = record:sub(1, ${Head.Size + State.WindowMs}) .. packBytes('<I8I8', keptWindowMs, limit), true
   end
   return retry, remaining, resetMs
 end

@@ -1,5 +1,5 @@
 import { Kind } from '../../store.js';
-import { State } from '../head.js';
+import { State, STATE_VERSION } from '../head.js';
 
 /**
  * Reads and writes what a limiter keeps after a record's head. In Lua, a state has `windowMs` (0 with no rule yet),
@@ -30,12 +30,13 @@ local function readEntries(state, bytes, size, total)
   state.amount, state.span = sum, count > 0 and entries[count].span or 0
 end
 
--- Gives nothing if what follows the head is not a state of the record's kind.
+-- Gives nothing if what follows the head is not a state of this version and of the record's kind.
 local function readState(record)
   local state, bytes, total = emptyState(record), valueOf(record), spanOf(record)
   local entrySize, entryBytes = ENTRY_SIZES[record.kind], #bytes - ${State.Entries}
   state.amount, state.span = record.amount, total
   if #bytes == 0 then return not entrySize and state end
+  if bytes:byte(${State.Version + 1}) ~= ${STATE_VERSION} then return end
   if #bytes ~= ${State.RuleSize} and entryBytes ~= 0 and not (entrySize and entryBytes > 0 and entryBytes % entrySize == 0) then
     return
   end
@@ -53,7 +54,7 @@ end
 
 local function encodeState(state, total)
   if state.windowMs == 0 then return '' end
-  local rule = uint64(state.windowMs) .. uint64(state.limit)
+  local rule = string.char(${STATE_VERSION}) .. uint64(state.windowMs) .. uint64(state.limit)
   if state.overdraft == 0 and state.block == 0 and #state.entries == 0 then return rule end
   local pieces = {
     rule, uint64(state.overdraft), uint64(subtract(total, state.span)),
