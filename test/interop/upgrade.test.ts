@@ -99,7 +99,7 @@ describeReleased('an upgrade from the released version', () => {
         const rule = { key: `${algorithm}`, algorithm, limit: 2n, windowMs: 3_600_000n, lease: 1n };
         await store.ask(rule);
         await expect(old.limit(rule.key, { limit: 2, window: '1h' })).rejects.toMatchObject({
-          code: 'ERR_REFUSED',
+          code: 'ERR_NOT_DECIDED',
         });
         expect(await store.ask(rule)).toMatchObject({ status: Status.Ok, remaining: 0n });
       }
