@@ -9,6 +9,7 @@ import { Kind } from '../store.js';
 import { Change, Drafts } from './drafts.js';
 import type { MemoryLimit } from './memory-limit.js';
 import type { RecordView } from './record.js';
+import { Shortcut } from './shortcut.js';
 import { readState, stateSizeOf } from './state-bytes.js';
 import type { Table } from './table.js';
 import { Verdict } from './verdict.js';
@@ -18,22 +19,29 @@ export class Limiter {
   readonly #record: RecordView;
   readonly #verdicts = Array.from({ length: MAX_RULES }, () => new Verdict());
   readonly #drafts: Drafts;
+  readonly #shortcut: Shortcut;
   readonly #lease = new Wide();
 
   constructor(table: Table, memory: MemoryLimit) {
     this.#record = table.record;
     const states = this.#verdicts.map(({ rule }) => rule.state);
+    this.#shortcut = new Shortcut(table, memory);
     this.#drafts = new Drafts(table, memory, states);
   }
 
   /** Decides a group of rules, and charges all of them or none. Writes every result except the status. */
   decide(batch: Batch, from: number, firstHash: number, now: Instant): Status {
+    if (!wellFormedRules(batch, from, from + batch.words[from + Field.Group] * Field.Stride))
+      return Status.OutOfRange;
+    return this.#shortcut.decide(batch, from, firstHash, now) ?? this.#decideAny(batch, from, firstHash, now);
+  }
+
+  #decideAny(batch: Batch, from: number, firstHash: number, now: Instant): Status {
     const { words } = batch;
     const record = this.#record;
     const drafts = this.#drafts;
     const count = words[from + Field.Group];
     const length = count * Field.Stride;
-    if (!wellFormedRules(batch, from, from + length)) return Status.OutOfRange;
     const flags = words[from + Field.Algorithm];
     const forced = (flags & RuleFlag.Force) !== 0;
 
@@ -65,6 +73,7 @@ export class Limiter {
     const drafts = this.#drafts;
     const count = words[from + Field.Group];
     if (!wellFormedKeys(batch, from, from + count * Field.Stride)) return Status.OutOfRange;
+    if (op === Op.Release && this.#shortcut.release(batch, from, firstHash, now)) return Status.Ok;
     const lease = this.#lease.setWords(words[from + Field.LeaseId], words[from + Field.LeaseId + 1]);
 
     let held = 0;

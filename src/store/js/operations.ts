@@ -1,7 +1,9 @@
 import type { Instant } from '../../base/clock.js';
 import { nameOf } from '../../base/errors.js';
+import { AlgorithmId } from '../../rules/algorithms.js';
 import { type Batch, Field, inGroup, isUnit, Op, Status } from '../batch.js';
 import { KINDS, maxKeyBytesOf, traitsOf } from '../kinds.js';
+import { algorithmOf } from '../rules.js';
 import { Kind, type StoreOptions } from '../store.js';
 import { HIGH_WORD, putUint64 } from '../uint64.js';
 import { Cache } from './cache.js';
@@ -9,7 +11,7 @@ import { Deadline } from './deadline.js';
 import { Limiter } from './limiter.js';
 import { MemoryLimit } from './memory-limit.js';
 import { footprintOf, minuteOf, type RecordView, stateRoomFor, Use } from './record.js';
-import { wellFormedState } from './state-bytes.js';
+import { sumEntries, wellFormedState } from './state-bytes.js';
 import type { Table } from './table.js';
 
 /** How many keys are hashed and fetched together. */
@@ -83,11 +85,14 @@ export class Operations {
   #lookAhead({ words, bytes, end }: Batch, from: number): void {
     const hashes = this.#hashes;
     let count = 0;
+    let withLists = false;
     for (let at = from; at < end && count < AHEAD; at += Field.Stride) {
-      if (words[at + Field.Op] === Op.None) continue;
+      const op: Op = words[at + Field.Op];
+      if (op === Op.None) continue;
+      withLists ||= op === Op.Limit ? algorithmOf(words, at) >= AlgorithmId.SlidingWindow : op >= Op.Release;
       hashes[count++] = this.#table.hash(bytes, words[at + Field.KeyAt], words[at + Field.KeySize]);
     }
-    hashes[AHEAD] = this.#table.warm(hashes, count);
+    hashes[AHEAD] = this.#table.warm(hashes, count, withLists);
   }
 
   #apply(op: Op, batch: Batch, at: number, first: boolean, now: Instant): Outcome {
@@ -95,7 +100,8 @@ export class Operations {
     if (op === Op.Insert || op === Op.Set || op === Op.Add) return this.#write(op, batch, at, now);
     if (op >= Op.Count && op <= Op.DeleteAll) return this.#applyToCache(op, batch, at, first, now);
     if (op === Op.Restore) return this.#restore(batch, at, now);
-    if (op === Op.Release || op === Op.Renew) return this.#limiter.changeHolds(op, batch, at, this.#hash, now);
+    if (op === Op.Release || op === Op.Renew)
+      return this.#limiter.changeHolds(op, batch, at, this.#hash, now);
     if (!this.#find(batch, at, now)) return Status.Missing;
 
     const { words } = batch;
@@ -197,6 +203,7 @@ export class Operations {
       table.addCounter(kind, stateRoomFor(stateSize));
       table.putState(bytes, words[at + Field.StateAt], stateSize);
       record.setAmount(words[at + Field.Amount], words[at + Field.Amount + 1]);
+      sumEntries(record);
     }
     record.unit = words[at + Field.Unit];
     table.setDeadline(this.#deadline);

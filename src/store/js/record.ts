@@ -50,7 +50,9 @@ export function recordSize(keySize: number, valueSize: number): number {
 
 /** The bytes that a record counts against the memory limit. Its index and its heap's slack double its size. */
 export function footprintOf(keySize: number, valueSize: number, stateRoom: number = 0): number {
-  return 2 * (recordSize(keySize, valueSize) + stateRoom) + (valueSize > MAX_INLINE_VALUE_BYTES ? valueSize : 0);
+  return (
+    2 * (recordSize(keySize, valueSize) + stateRoom) + (valueSize > MAX_INLINE_VALUE_BYTES ? valueSize : 0)
+  );
 }
 
 /** A state up to this size, which is a list of one entry, gets no room to spare. */
@@ -234,6 +236,11 @@ export class RecordView {
   writeDeadline(deadline: Instant): void {
     this.#heap.setFloat64(this.#at + Header.DeadlineSeconds, deadline.seconds, true);
     this.#heap.setInt32(this.#at + Header.DeadlineNanos, deadline.nanos, true);
+  }
+
+  /** The time to the deadline, which is rounded above 2^53. */
+  nanosLeft(now: Instant): number {
+    return (this.#deadlineSeconds - now.seconds) * 1e9 + (this.#deadlineNanos - now.nanos);
   }
 
   expiredAt(now: Instant): boolean {

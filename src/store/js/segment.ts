@@ -10,7 +10,10 @@ const MAX_HEAP_LOAD = 0.85;
 
 /** Every record is longer than this. */
 const CACHE_LINE = 64;
-const USUAL_RECORD = recordSize(24, 0);
+/** The header, a key of 16 bytes and a rule. */
+const USUAL_RECORD = recordSize(16, 0) + 16;
+/** The same with a list of two holds. */
+const USUAL_LIST_RECORD = 176;
 
 const NO_BYTES = Buffer.alloc(0);
 
@@ -65,15 +68,18 @@ export class Segment {
     while (view.moveTo(this.heap, slots.recordAt(slot)).link !== link) slot = slots.after(slot);
   }
 
-  /** Reads from the header and the key of the record that `find` is likely to want. */
-  warmRecord(hash: number): number {
+  /** Reads from the header, the key and the rule or short list of the record that `find` is likely to want. */
+  warmRecord(hash: number, withList: boolean): number {
     const { slots, heap } = this;
     for (let slot = slots.home(hash); ; slot = slots.after(slot)) {
       const at = slots.recordAt(slot);
       if (at === NOWHERE) return 0;
       if (slots.hashAt(slot) === hash) {
-        const keyEnd = Math.min(at + USUAL_RECORD, this.end) - 1;
-        return heap.getUint8(at) ^ heap.getUint8(at + CACHE_LINE) ^ heap.getUint8(keyEnd);
+        const read = heap.getUint8(at) ^ heap.getUint8(at + CACHE_LINE);
+        const last = Math.min(at + (withList ? USUAL_LIST_RECORD : USUAL_RECORD), this.end) - 1;
+        return (
+          read ^ heap.getUint8(last) ^ (withList ? heap.getUint8(Math.min(at + 2 * CACHE_LINE, last)) : 0)
+        );
       }
     }
   }

@@ -10,7 +10,7 @@ import { Deadline } from './deadline.js';
 import type { RecordView } from './record.js';
 
 /** Byte offsets in a state. Each number has 64 bits, and a time is the nanoseconds before the record's deadline. */
-const enum At {
+export const enum At {
   Window = 0,
   Limit = 8,
   /** The short form ends here. */
@@ -22,10 +22,12 @@ const enum At {
 }
 
 /** Byte offsets in an entry. Only a hold has a lease. */
-const enum Entry {
+export const enum Entry {
   Deadline = 0,
   Amount = 8,
   Lease = 16,
+  // eslint-disable-next-line @typescript-eslint/no-duplicate-enum-values -- a slice ends where a lease would start
+  SliceSize = 16,
   HoldSize = 24,
 }
 
@@ -36,7 +38,7 @@ const recordDeadline = new Deadline();
 const entryDeadline = new Deadline();
 
 function entrySizeOf(kind: Kind): number {
-  return kind === Kind.Concurrency ? Entry.HoldSize : kind === Kind.SlidingWindow ? Entry.Lease : 0;
+  return kind === Kind.Concurrency ? Entry.HoldSize : kind === Kind.SlidingWindow ? Entry.SliceSize : 0;
 }
 
 export function stateSizeOf(state: State, kind: Kind): number {
@@ -125,6 +127,29 @@ export function wellFormedState(kind: Kind, bytes: Buffer, from: number, size: n
     total += amount;
   }
   return total <= (holds ? MAX_CONCURRENCY : Number.MAX_SAFE_INTEGER);
+}
+
+/** Gives a list the sum of its entries as its amount, whatever it was restored with. Other kinds keep theirs. */
+export function sumEntries(record: RecordView): void {
+  const entrySize = entrySizeOf(record.kind);
+  if (entrySize === 0) return;
+  const { heap, stateAt, stateSize } = record;
+  let total = 0;
+  for (let at = stateAt + At.Entries; at < stateAt + stateSize; at += entrySize)
+    total += getNumber(heap, at + Entry.Amount);
+  number.value = total;
+  record.setAmount(number.lowWord, number.highWord);
+}
+
+/** The result is rounded above 2^53. */
+export function getNumber(heap: DataView, at: number): number {
+  return heap.getUint32(at + 4, true) * 2 ** 32 + heap.getUint32(at, true);
+}
+
+/** Stores a whole number below 2^53. */
+export function setNumber(heap: DataView, at: number, value: number): void {
+  heap.setInt32(at, value, true);
+  heap.setInt32(at + 4, value / 2 ** 32, true);
 }
 
 function readNumber(heap: DataView, at: number, into: Wide): Wide {

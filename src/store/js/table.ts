@@ -64,14 +64,15 @@ export class Table {
    * prefetch, but the misses of a tight loop of independent reads overlap, where those of `find` would not.
    * The result only keeps the compiler from dropping the reads.
    */
-  warm(hashes: Int32Array, count: number): number {
+  warm(hashes: Int32Array, count: number, withLists: boolean): number {
     const segments = this.#segments;
     let read = 0;
     for (let i = 0; i < count; i++) {
       const slots = segments[hashes[i] >>> SEGMENT_SHIFT]?.slots;
       if (slots !== undefined) read ^= slots.hashAt(slots.home(hashes[i]));
     }
-    for (let i = 0; i < count; i++) read ^= segments[hashes[i] >>> SEGMENT_SHIFT]?.warmRecord(hashes[i]) ?? 0;
+    for (let i = 0; i < count; i++)
+      read ^= segments[hashes[i] >>> SEGMENT_SHIFT]?.warmRecord(hashes[i], withLists) ?? 0;
     return read;
   }
 

@@ -27,7 +27,11 @@ class Ticks {
   read(rule: Weighing, now: Instant): boolean {
     const { state } = rule;
     if (rule.limit.isZero) return false;
-    if (rule.live && state.hasRule && !(state.limit.equals(rule.limit) && state.windowMs.equals(rule.windowMs)))
+    if (
+      rule.live &&
+      state.hasRule &&
+      !(state.limit.equals(rule.limit) && state.windowMs.equals(rule.windowMs))
+    )
       return false;
     const limit = (this.limit = rule.limit.value);
     this.burst = rule.burst.value;
@@ -36,11 +40,8 @@ class Ticks {
     this.credit = rule.maxDelayMs * Double.NanosPerMs * limit;
     const roundedDebt = state.end.nanosFrom(now) * limit;
     this.debt = roundedDebt - Math.min(state.amount.value, limit - 1);
-    return (
-      limit <= Double.MaxExact &&
-      roundedDebt + this.cost <= Double.MaxExact &&
-      this.burst * this.token + this.credit <= Double.MaxExact
-    );
+    // The burst's ticks and the credit are only compared with these, unless they are smaller.
+    return Math.max(limit, this.burst, this.token, roundedDebt + this.cost) <= Double.MaxExact;
   }
 
   report(rule: Weighing, now: Instant): void {
