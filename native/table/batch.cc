@@ -9,6 +9,7 @@
 #include "table/limit.h"
 #include "table/portable_state.h"
 #include "table/prefetch.h"
+#include "table/shortcut.h"
 #include "table/state.h"
 
 namespace throttr {
@@ -29,7 +30,7 @@ class Applier {
       return true;
     }
     if (operation.op == Op::None) return true;
-    if (operation.in_group()) return apply_group({&operation, operation.group}, key.hash);
+    if (operation.in_group()) return apply_group({&operation, operation.group}, key);
     if (operation.op == Op::Restore || operation.op == Op::Count) {
       operation.status = operation.op == Op::Restore ? restore(operation, key) : cache_.count(operation, key);
       return true;
@@ -65,15 +66,26 @@ class Applier {
     return terms;
   }
 
-  bool apply_group(std::span<Operation> group, uint64_t first_hash) {
+  Status limit(std::span<Operation> rules, Key first_key) {
+    if (rules.size() == 1 && rules[0].uses_list()) {
+      if (charge_usual_list(table_, rules[0], terms_of(rules), first_key, now_)) return Status::Ok;
+    } else if (const auto status = decide_usual(table_, rules, batch_.bytes, first_key.hash, now_)) {
+      return *status;
+    }
+    return decide(table_, rules, terms_of(rules), batch_.bytes, first_key.hash, now_);
+  }
+
+  bool apply_group(std::span<Operation> group, Key first_key) {
     THROTTR_ASSERT(is_whole(group));
     std::optional<Status> status;
     switch (group[0].op) {
       case Op::Limit:
-        status = decide(table_, group, terms_of(group), batch_.bytes, first_hash, now_);
+        status = limit(group, first_key);
         break;
       case Op::Release:
-        status = release(table_, group, batch_.bytes, now_);
+        status = group.size() == 1 && release_usual(table_, group[0], first_key, now_)
+                     ? Status::Ok
+                     : release(table_, group, batch_.bytes, now_);
         break;
       case Op::Renew:
         status = renew(table_, group, batch_.bytes, now_);
@@ -214,6 +226,24 @@ class Applier {
   size_t left_in_group_ = 0;
 };
 
+// Hashes the keys of at most `kPrefetchCount` operations, and fetches their buckets and then their records.
+void look_ahead(const Table& table, std::span<const Operation> next, Bytes bytes,
+                std::span<uint64_t> hashes) {
+  const Index& index = table.index();
+  bool any_list = false;
+  prefetch_ahead(0, next.size(), [&](size_t i) {
+    any_list |= next[i].uses_list();
+    hashes[i] = next[i].op == Op::None ? 0 : table.hash(next[i].key_in(bytes));
+    return index.first_read(hashes[i]);
+  });
+  prefetch_ahead(0, next.size(), [&](size_t i) { return index.second_read(hashes[i]); });
+  if (!any_list) return;
+  // A short list lies in the two cache lines after the head and the key.
+  for (size_t i = 0; i < next.size(); ++i) {
+    if (next[i].uses_list()) prefetch_lines_after(index.second_read(hashes[i]), 2);
+  }
+}
+
 }  // namespace
 
 size_t run(Table& table, const Batch& batch) {
@@ -221,14 +251,11 @@ size_t run(Table& table, const Batch& batch) {
   std::array<uint64_t, kPrefetchCount> hashes;
 
   Applier applier(table, batch);
-  const Index& index = table.index();
   const size_t count = batch.operations.size();
   for (size_t i = 0; i < count; ++i) {
-    prefetch_ahead(i, count, [&](size_t j) {
-      return index.first_read(hashes[j % kPrefetchCount] =
-                                  table.hash(batch.operations[j].key_in(batch.bytes)));
-    });
-    prefetch_ahead(i, count, [&](size_t j) { return index.second_read(hashes[j % kPrefetchCount]); });
+    if (i % kPrefetchCount == 0)
+      look_ahead(table, batch.operations.subspan(i, std::min(kPrefetchCount, count - i)), batch.bytes,
+                 hashes);
     Operation& operation = batch.operations[i];
     if (!applier.apply(operation, {operation.key_in(batch.bytes), hashes[i % kPrefetchCount]})) return i;
   }

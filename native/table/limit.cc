@@ -84,7 +84,7 @@ class Writer {
       State& state = plan.verdict.charged;
       if (!make_fit(plan, state)) [[unlikely]] {
         THROTTR_ASSERT(!holds_list(plan.kind));
-        if (!shed(plan, state)) {
+        if (!drop_overdraft_and_block(plan, state)) {
           plan.record->forget_rule();
           state.window_ms = 0;
         }
@@ -100,7 +100,8 @@ class Writer {
       if (!plan.verdict.adjusted && !plan.starts_block) continue;
       find_again(plan);
       State& state = plan.verdict.kept;
-      if (make_fit(plan, state) || (shed(plan, state) && plan.verdict.adjusted)) write(plan, state, false);
+      if (make_fit(plan, state) || (drop_overdraft_and_block(plan, state) && plan.verdict.adjusted))
+        write(plan, state, false);
     }
   }
 
@@ -123,9 +124,9 @@ class Writer {
     bool has_lists = false;
     for (size_t i = 0; i < plans_.size(); ++i) {
       has_lists |= may_grow_list(plans_[i]);
-      if (plans_[i].creates() && !create(plans_[i])) return undo(plans_.first(i));
+      if (plans_[i].creates() && !create(plans_[i])) return remove_created(plans_.first(i));
     }
-    return !has_lists || grow_lists() || undo(plans_);
+    return !has_lists || grow_lists() || remove_created(plans_);
   }
 
   bool create(Plan& plan) {
@@ -154,7 +155,7 @@ class Writer {
            });
   }
 
-  bool undo(std::span<const Plan> plans) {
+  bool remove_created(std::span<const Plan> plans) {
     for (const Plan& plan : plans) {
       if (plan.creates()) table_.remove(plan.hash, table_.find(key(plan), now_));
     }
@@ -171,7 +172,7 @@ class Writer {
   }
 
   // Drops what needs an extension, which there is no room for. Returns whether the rest can be stored.
-  static bool shed(Plan& plan, State& state) {
+  static bool drop_overdraft_and_block(Plan& plan, State& state) {
     state.overdraft = state.block_end = plan.verdict.kept.block_end = 0;
     return extension_needed(plan.kind, plan.record, state) == 0;
   }

@@ -58,9 +58,14 @@ struct Operation {
   }
   [[nodiscard]] bool in_group() const { return op == Op::Limit || (op >= Op::SetAll && op <= Op::Renew); }
 
+  [[nodiscard]] bool uses_list() const {
+    return op == Op::Limit ? algorithm() >= Algorithm::SlidingWindow : op >= Op::Release;
+  }
+
   // These are the arguments and the result of one rule of a Limit. A burst of 0 stands for the limit, and
   // a negative cost is a refund.
   [[nodiscard]] Algorithm algorithm() const { return static_cast<Algorithm>(unit & kAlgorithmMask); }
+  [[nodiscard]] bool has_flags() const { return unit > kAlgorithmMask; }
   [[nodiscard]] bool forces() const { return (unit & kForce) != 0; }
   [[nodiscard]] bool has_terms() const { return (unit & kHasTerms) != 0; }
   [[nodiscard]] bool has_unknown_flags() const {

@@ -1,5 +1,6 @@
 #include "table/portable_state.h"
 
+#include <algorithm>
 #include <cstddef>
 #include <cstring>
 

@@ -27,4 +27,13 @@ void prefetch_ahead(size_t item, size_t count, AddressOf address_of) {
   }
 }
 
+// The lines need not be mapped, since a prefetch never faults.
+inline void prefetch_lines_after(const void* address, size_t lines) {
+  constexpr size_t kCacheLineBytes = 64;
+  for (size_t line = 1; line <= lines; ++line) {
+    __builtin_prefetch(static_cast<const char*>(address) + line * kCacheLineBytes);
+    asm volatile("");
+  }
+}
+
 }  // namespace throttr

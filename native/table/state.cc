@@ -9,11 +9,9 @@ namespace throttr {
 
 namespace {
 
-// A list that outgrows one entry gets room for this many, and then doubles.
-constexpr size_t kMinGrownEntries = 4;
-
+// Calls `resize`, and writes a rule that was packed into the extension that the record then has.
 template <typename Resize>
-Table::Entry extend_by(Table::Entry entry, Resize resize) {
+Table::Entry keep_state_through(Table::Entry entry, Resize resize) {
   if (entry.record->form() == Form::Extended) return resize();
   Extension head = Extension::of(*entry.record);
   entry = resize();
@@ -57,12 +55,12 @@ size_t roomy_extension_size(Kind kind, size_t entries) {
 
 Table::Entry extend(Table& table, Key key, Table::Entry entry, size_t size, Now now) {
   THROTTR_ASSERT(size > entry.record->extension_size());
-  return extend_by(entry, [&] { return table.resize(key, entry, size, now); });
+  return keep_state_through(entry, [&] { return table.resize(key, entry, size, now); });
 }
 
 Table::Entry widen(Table& table, Key key, Table::Entry entry, Now now) {
   const Kind kind = entry.record->kind();
-  const Table::Entry wide = extend_by(
+  const Table::Entry wide = keep_state_through(
       entry, [&] { return table.resize_with_slack(key, entry, Extension::size_for(kind, 1), now); });
   if (wide.record != nullptr) return wide;
   // With no memory at all, a counter or a bucket does without its rule. A list cannot, so its counts
@@ -83,11 +81,10 @@ void store_extended(Table& table, Key key, Table::Entry entry, const State& stat
   head.write_to(record);
   if (record.deadline != deadline) table.set_deadline(entry, deadline);
   assert_state(record);
-  // A list shrinks once it uses a quarter of its room, so that one which hovers at a size does not move.
-  if (!holds_list(record.kind()) || deadline <= now.nanos) return;
-  const size_t kept = std::max(2 * state.count, kMinGrownEntries);
-  if (Extension::size_for(record.kind(), 2 * kept) <= head.size)
-    table.resize(key, entry, roomy_extension_size(record.kind(), kept), now);
+  if (holds_list(record.kind()) && deadline > now.nanos &&
+      should_shrink(record.kind(), state.count, head.size))
+    table.resize(key, entry, roomy_extension_size(record.kind(), std::max(2 * state.count, kMinGrownEntries)),
+                 now);
 }
 
 }  // namespace throttr

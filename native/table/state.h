@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
@@ -13,6 +14,11 @@ namespace throttr {
 
 inline constexpr uint64_t kNoBlock = UINT64_MAX;
 
+// A packed sliding window has one entry, unless a refund has taken it back.
+inline uint32_t packed_entries(const Record& record) {
+  return holds_list(record.kind()) && record.amount != 0 ? 1 : 0;
+}
+
 // The start of an extension. A list leaves out the last two fields, and its entries follow instead.
 struct Extension {
   static constexpr size_t kListHeadSize = 32;
@@ -25,7 +31,7 @@ struct Extension {
   static Extension of(const Record& record) {
     Extension head;
     if (record.form() == Form::Packed) {
-      head.count = holds_list(record.kind()) ? 1 : 0;
+      head.count = packed_entries(record);
       head.window_ms = record.packed_window_ms();
       head.limit = record.packed_limit();
     } else if (record.form() == Form::Extended) {
@@ -55,8 +61,9 @@ struct Extension {
 static_assert(offsetof(Extension, limit) == Extension::kListHeadSize);
 
 inline List list_of(const Record& record) {
-  // A packed sliding window has one entry, which is the deadline and the amount that its record starts with.
-  if (record.form() == Form::Packed) return {record.kind(), reinterpret_cast<const uint8_t*>(&record), 1};
+  // A packed entry is the deadline and the amount that its record starts with.
+  if (record.form() == Form::Packed)
+    return {record.kind(), reinterpret_cast<const uint8_t*>(&record), packed_entries(record)};
   return {record.kind(), record.extension() + Extension::kListHeadSize, Extension::of(record).count};
 }
 
@@ -73,7 +80,8 @@ struct State {
     if (record == nullptr) return {0, 0, 0, 0, now, 0, 0};
     if (record->form() == Form::Extended) return of_extended(*record, now);
     if (record->form() == Form::Plain) return {0, 0, record->amount, 0, record->deadline, 0, 0};
-    const size_t count = holds_list(record->kind()) ? 1 : 0;
+    const size_t count = packed_entries(*record);
+    if (count == 0 && holds_list(record->kind())) return {record->packed_window_ms(), 0, 0, 0, now, 0, 0};
     return {
         record->packed_window_ms(), record->packed_limit(), record->amount, 0, record->deadline, 0, count};
   }
@@ -98,6 +106,14 @@ struct State {
   // The number of live entries in a list.
   size_t count;
 };
+
+// A list that outgrows one entry gets room for this many, and then doubles.
+inline constexpr size_t kMinGrownEntries = 4;
+
+// A list shrinks once it uses a quarter of its room, so that one which hovers at a size does not move.
+inline bool should_shrink(Kind kind, size_t entries, size_t extension_size) {
+  return Extension::size_for(kind, 2 * std::max(2 * entries, kMinGrownEntries)) <= extension_size;
+}
 
 // Returns the size of an extension with room for this many entries, and some to grow into.
 size_t roomy_extension_size(Kind kind, size_t entries);

@@ -19,8 +19,8 @@ Weigh weigh_fixed_window, weigh_token_bucket, weigh_sliding_window, weigh_concur
 EditList adjust_sliding_window, charge_sliding_window, adjust_concurrency, charge_concurrency;
 
 struct AlgorithmRow {
-  Kind kind;
-  Weigh* weigh;
+  Kind kind = Kind::Free;
+  Weigh* weigh = nullptr;
   EditList* adjust_list = nullptr;
   EditList* charge_list = nullptr;
 };
@@ -38,7 +38,7 @@ constexpr AlgorithmRow row_of(Algorithm algorithm) {
     case Algorithm::Concurrency:
       return {Kind::Concurrency, weigh_concurrency, adjust_concurrency, charge_concurrency};
   }
-  return {Kind::Free, nullptr};
+  return {};
 }
 
 }  // namespace throttr

@@ -36,13 +36,13 @@ size_t first_merged(const Rule& rule, const AnyList& list, Nanos now) {
 }  // namespace
 
 void weigh_sliding_window(const Rule& rule, const Record* record, Nanos now, Verdict& verdict) {
-  const bool goes_on = weigh_list(rule, record, now, verdict);
+  const bool may_change = weigh_list(rule, record, now, verdict);
   if (verdict.adjusted && record != nullptr) {
     const List list = list_of(*record);
     const size_t merged = list.size() - first_merged(rule, list, now);
     if (merged > 1) verdict.kept.count -= merged - 1;
   }
-  if (!goes_on) return;
+  if (!may_change) return;
   State& state = verdict.change();
   if (rule.charges()) {
     state.window_ms = rule.capped_window_ms();
