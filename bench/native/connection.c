@@ -101,6 +101,10 @@ void receive_replies(Connection* connection, Bytes pattern) {
     waiting--;
   }
   if (waiting < (at > 0 || in_digits)) die("wrong reply: more replies than requests");
+  if (connection->replies && !connection->releasing) {
+    memcpy(connection->replies + connection->replies_size, in, size);
+    connection->replies_size += size;
+  }
   connection->matched = at;
   connection->in_digits = in_digits;
   connection->waiting = waiting;

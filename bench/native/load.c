@@ -19,14 +19,44 @@ void create(void) { for_every_key(chosen_workload()->create); }
 void refill(void) { for_every_key(chosen_workload()->refill); }
 
 static uint64_t random_state;
+static char pipeline[MAX_DEPTH * MAX_FRAME];
 
-static void send_random(Connection* connection, Frame* frame, int depth, uint64_t keys) {
-  static char out[MAX_DEPTH * MAX_FRAME];
-  char* end = out;
-  for (int i = 0; i < depth; i++) end = frame(end, random_below(&random_state, keys));
+static void send_pipeline(Connection* connection, const char* end, int depth) {
   connection->waiting = depth;
   connection->sent_at = now();
-  send_bytes(connection, out, end - out);
+  send_bytes(connection, pipeline, end - pipeline);
+}
+
+static void send_random(Connection* connection, Frame* frame, int depth, uint64_t keys) {
+  char* end = pipeline;
+  for (int i = 0; i < depth; i++) {
+    uint64_t key = random_below(&random_state, keys);
+    if (connection->keys) connection->keys[i] = key;
+    end = frame(end, key);
+  }
+  connection->releasing = false;
+  send_pipeline(connection, end, depth);
+}
+
+static void send_releases(Connection* connection, const Workload* workload, int depth) {
+  char* end = pipeline;
+  for (int i = 0; i < depth; i++)
+    end = workload->release(end, connection->keys[i], connection->replies + i * workload->request.reply.size);
+  connection->replies_size = 0;
+  connection->releasing = true;
+  send_pipeline(connection, end, depth);
+}
+
+// Makes an untimed request, so that accepting the connection is not counted.
+static void warm_up(Connection* connection, const Workload* workload, int depth) {
+  if (workload->release) {
+    connection->keys = allocate(depth, sizeof *connection->keys);
+    connection->replies = allocate(depth, workload->request.reply.size);
+  }
+  exchange_keys(connection, workload->request, 1);
+  if (!workload->release) return;
+  send_releases(connection, workload, 1);
+  while (connection->waiting) receive_replies(connection, workload->released);
 }
 
 static int ascending(const void* a, const void* b) {
@@ -36,7 +66,8 @@ static int ascending(const void* a, const void* b) {
 // Each connection sends `depth` requests and waits for all their replies. A latency is that whole wait.
 // It stops early after about `limit` requests, so that no counter runs out.
 void load(void) {
-  Exchange request = chosen_workload()->request;
+  const Workload* workload = chosen_workload();
+  Exchange request = workload->request;
   int count = number("connections", 1, 10000), depth = number("depth", 1, MAX_DEPTH);
   long keys = number("keys", 1, 1e9), limit = number("limit", 1, 1e18), done = 0, sampled = 0;
   double seconds = number("seconds", 0, 600);
@@ -44,8 +75,7 @@ void load(void) {
   Connection *all = dial_many(count, poller), **ready;
   float* samples = allocate(MAX_SAMPLES, sizeof *samples);
 
-  // An untimed request, so that accepting the connections is not counted.
-  for (int i = 0; i < count; i++) exchange_keys(all + i, request, 1);
+  for (int i = 0; i < count; i++) warm_up(all + i, workload, depth);
 
   // A fixed seed would have every round visit the keys that the last one left in the cache.
   random_state = now() * 1e9;
@@ -55,12 +85,14 @@ void load(void) {
   for (int i = 0; i < count; i++) send_random(all + i, request.frame, depth, keys);
   for (int busy = count; busy > 0;) {
     for (int i = 0, events = wait_ready(poller, &ready); i < events; i++) {
-      receive_replies(ready[i], request.reply);
+      receive_replies(ready[i], ready[i]->releasing ? workload->released : request.reply);
       if (ready[i]->waiting) continue;
       double time = now();
       done += depth;
       if (sampled < MAX_SAMPLES) samples[sampled++] = (time - ready[i]->sent_at) * 1e6;
-      if (time - start < seconds && done < limit) {
+      if (workload->release && !ready[i]->releasing) {
+        send_releases(ready[i], workload, depth);
+      } else if (time - start < seconds && done < limit) {
         send_random(ready[i], request.frame, depth, keys);
       } else {
         busy--;

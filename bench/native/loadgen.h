@@ -23,11 +23,18 @@ typedef struct {
   Bytes reply;
 } Exchange;
 
+// Writes a frame that gives back what a request took, from that request's key and reply.
+typedef char* Release(char* out, uint64_t key, const char* reply);
+
 typedef struct {
   const char* name;
   Exchange create;   // Makes a key that lasts at least an hour.
   Exchange refill;   // Gives an existing key its whole quota back.
   Exchange request;  // What is measured.
+  // If there is a release, one follows each request, and is measured too. The request's reply must have no
+  // '#'.
+  Release* release;
+  Bytes released;
   Exchange subscribe, publish;
   Bytes event;
 } Workload;
@@ -38,6 +45,11 @@ typedef struct {
   size_t matched;  // How far into its pattern the current reply is.
   bool in_digits;
   double sent_at;
+  // For a workload with a release: the keys of the last requests, and as much of their replies as has come.
+  uint64_t* keys;
+  char* replies;
+  size_t replies_size;
+  bool releasing;
 } Connection;
 
 static inline uint64_t random_below(uint64_t* state, uint64_t end) {

@@ -53,8 +53,21 @@ KEYED(decrease32, "\x03\x00\x02\x01\x00\x00\x00\x10", "")
 #define MILLION "\x40\x42\x0f\0\0\0\0\0"
 #define HOUR_MS "\x80\xee\x36\0\0\0\0\0"
 KEYED(limit_window, "\x82\x01\x00" MILLION HOUR_MS ZERO ONE "\x10", "")
+// This bucket takes an hour to regain the one token, so that its record can be weighed.
+KEYED(limit_slow_bucket, "\x82\x01\x01" ONE HOUR_MS MILLION ONE "\x10", "")
 KEYED(limit_bucket, "\x82\x01\x01" THOUSAND HOUR_MS MILLION ONE "\x10", "")
 #define ALLOWED BYTES("\x01\x01???\0\0\0\0\0????\0\0\0\0" ZERO)
+
+// DECIDE with one rule and no terms. A hold lasts an hour unless it is released, and a key may have 1,000.
+KEYED(decide_sliding, "\x83\x35\0\0\x01\x02" MILLION HOUR_MS ZERO ONE "\x10", "\0")
+KEYED(decide_hold, "\x83\x35\0\0\x01\x03" THOUSAND HOUR_MS ZERO ONE "\x10", "\0")
+#define DECIDED(lease) BYTES("\x01\x01" lease "???\0\0\0\0\0????\0\0\0\0" ZERO ZERO)
+
+// A lease is its version, the id that DECIDE gave, and its key.
+static char* release_hold(char* out, uint64_t key, const char* reply) {
+  enum { ID_AT = 2, ID_BYTES = 8 };
+  return put_key(PUT(mempcpy(PUT(out, "\x84\x1a\0\x01"), reply + ID_AT, ID_BYTES), "\x10"), key);
+}
 
 // Calls limit.lua, which the server must hold under the digest given as script=.
 static char* redis_limit(char* out, uint64_t key) {
@@ -149,6 +162,19 @@ static const Workload WORKLOADS[] = {
     },
     {.name = "throttr-window", .create = {limit_window, ALLOWED}, .request = {limit_window, ALLOWED}},
     {.name = "throttr-bucket", .create = {limit_bucket, ALLOWED}, .request = {limit_bucket, ALLOWED}},
+    {.name = "throttr-slow-bucket", .create = {limit_slow_bucket, ALLOWED}},
+    {
+        .name = "throttr-sliding",
+        .create = {decide_sliding, DECIDED(ZERO)},
+        .request = {decide_sliding, DECIDED(ZERO)},
+    },
+    {
+        .name = "throttr-holds",
+        .create = {decide_hold, DECIDED("????????")},
+        .request = {decide_hold, DECIDED("????????")},
+        .release = release_hold,
+        .released = BYTES("\x01\x01"),
+    },
     {.name = "redis-window", .create = {redis_limit, REDIS_ALLOWED}, .request = {redis_limit, REDIS_ALLOWED}},
     {.name = "http", .create = {http_limit, HTTP_ALLOWED}, .request = {http_limit, HTTP_ALLOWED}},
     {.name = "http-slow", .create = {http_limit, HTTP_ALLOWED}, .request = {http_slow_limit, HTTP_ALLOWED}},

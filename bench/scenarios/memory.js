@@ -1,28 +1,52 @@
+import { ALGORITHM_WORKLOADS } from '../algorithms.js';
 import { compact, target } from '../figures.js';
+
+const COUNTER = 'Counter';
+const MAX_COUNTER_BYTES = 74;
+/** A bucket's record ends once it is full again, which must not happen before it is weighed. */
+const WORKLOADS = { ...ALGORITHM_WORKLOADS, 'Token bucket': 'throttr-slow-bucket' };
 
 /** @type {import('../scenarios.js').Scenario} */
 export default {
   title: 'Memory',
   async run(bench) {
     const { many, most } = bench.size;
-    const weighed = [await bench.grown(many), await bench.grown(most)];
+    const rows = [];
+    const add = (record, { server, bytesPerKey }) =>
+      rows.push({ server, record, keys: server.keys, bytesPerKey });
+    for (const keys of [many, most]) add(COUNTER, await bench.grown(keys));
     for (const server of await bench.start(['fallback', 'redis', 'memcached'])) {
-      weighed.push(await bench.weigh(server, many));
+      add(COUNTER, await bench.weigh(server, many));
     }
-    const rows = weighed.map(({ server, bytesPerKey }) => ({ server, keys: server.keys, bytesPerKey }));
+    for (const [algorithm, workload] of Object.entries(WORKLOADS)) {
+      for (const server of await bench.start(['native', 'fallback'], { workload })) {
+        add(algorithm, await bench.weigh(server, many));
+        await server.stop();
+      }
+    }
     return {
       about:
-        'The growth in resident memory of a newly started server, divided by the counters put in it. Each has a key of 16 bytes and a TTL. Native and fallback also keep statistics for each.',
+        'The growth in resident memory of a newly started server, divided by the keys put in it. Each has 16 bytes and a TTL. Native and fallback also keep statistics for each.',
       rows,
       columns: {
         Server: (row) => row.server.label,
+        Record: (row) => row.record,
         Keys: (row) => row.keys,
         'Bytes per key': (row) => row.bytesPerKey,
       },
+      note: "An algorithm's record is made by one charge, so a sliding window has one slice and a concurrency limit has one hold.",
       targets: rows
-        .filter((row) => row.server.name === 'native')
-        .map((row) =>
-          target(`Per counter at ${compact(row.keys)} keys`, row.bytesPerKey, 'at most', 82, ' bytes'),
+        .filter(
+          ({ server, record }) => server.name === 'native' && [COUNTER, 'Fixed window'].includes(record),
+        )
+        .map(({ record, keys, bytesPerKey }) =>
+          target(
+            `Per ${record.toLowerCase()} at ${compact(keys)} keys`,
+            bytesPerKey,
+            'at most',
+            MAX_COUNTER_BYTES,
+            ' bytes',
+          ),
         ),
     };
   },

@@ -94,6 +94,23 @@ describe('the load generator', () => {
     expect(taken).toBeGreaterThan(65_535);
   });
 
+  it('releases every hold that it takes', async () => {
+    const server = await start('fallback', { workload: 'throttr-holds' });
+    await server.fill(1);
+    // The key allows 1,000 holds, and a denial or a release of nothing is a wrong reply.
+    expect(await server.run('load', { connections: 1, depth: 32, seconds: 60, limit: 6400 })).toMatchObject({
+      requests: 6400,
+    });
+  });
+
+  it('charges a sliding window', async () => {
+    const server = await start('fallback', { workload: 'throttr-sliding' });
+    await server.fill(9);
+    expect(await server.run('load', { connections: 1, depth: 32, seconds: 60, limit: 64 })).toMatchObject({
+      requests: 64,
+    });
+  });
+
   it('reads and writes batches on the Flin port, and fails on keys that are not there', async () => {
     const server = await start('fallback', { portFlag: '--flin-port', workload: 'flin-mset' });
     const round = { connections: 1, depth: 32, seconds: 60, limit: 64 };
