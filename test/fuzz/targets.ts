@@ -6,7 +6,7 @@ import { fuzzMemcrab } from './targets/memcrab.js';
 import { fuzzOptions } from './targets/options.js';
 import { fuzzSnapshot } from './targets/snapshot.js';
 import { fuzzStreamLoop } from './targets/stream-loop.js';
-import { fuzzTable } from './targets/table.js';
+import { fuzzLimiters, fuzzTable } from './targets/table.js';
 import { fuzzThrottr } from './targets/throttr.js';
 
 export const TARGETS: readonly Target[] = [
@@ -18,5 +18,6 @@ export const TARGETS: readonly Target[] = [
   { name: 'options', run: fuzzOptions, brief: 30 },
   { name: 'snapshot', run: fuzzSnapshot, brief: 40 },
   { name: 'table', run: fuzzTable, brief: 40, needsAddon: true },
+  { name: 'limiters', run: fuzzLimiters, brief: 15, needsAddon: true },
   { name: 'stream-loop', run: fuzzStreamLoop, brief: 50, needsAddon: true },
 ];

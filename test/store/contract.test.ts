@@ -9,6 +9,7 @@ import { describeConcurrency } from './contract/concurrency.js';
 import { describeTerms } from './contract/terms.js';
 import { describeStates } from './contract/states.js';
 import { describeMemoryLimit } from './contract/memory-limit.js';
+import { describeLimiterMemory } from './contract/limiter-memory.js';
 import { describeRestore } from './contract/restore.js';
 import { describeCache } from './contract/cache.js';
 import { describeRecords } from './contract/records.js';
@@ -28,6 +29,7 @@ describeStores((open, local) => {
   if (!local) return;
   describeSweeping(open);
   describeMemoryLimit(open);
+  describeLimiterMemory(open);
   describeRestore(open);
   describeStates(open);
 });

@@ -232,7 +232,7 @@ export class Driver {
         text += Buffer.from(state, 'hex').toString('latin1');
       }
       if (hasTerms(operation)) first = i;
-      if (hasTerms(operations[first]) && i + 1 === first + group!)
+      if (hasTerms(operations[first]) && i + 1 === first + operations[first].group!)
         this.#addTerms(operations.slice(first, i + 1));
     }
     batch.bytes = Buffer.from(text, 'latin1');

@@ -1,8 +1,11 @@
 import assert from 'node:assert/strict';
-import { Field, inGroup, Op, Status } from '../../../src/store/batch.js';
+import { Field, inGroup, Op, RuleFlag, Status } from '../../../src/store/batch.js';
+import { NativeStore } from '../../../src/store/native-store.js';
+import { Driver, restoreRow } from '../../store/driver.js';
 import { addon } from '../../support/native.js';
 import { checkRecords, recordsIn } from '../consistency.js';
 import { spoil, unlessRefused } from '../damage.js';
+import { LimiterOperations } from '../limiters.js';
 import type { Random } from '../random.js';
 import type { Case } from '../target.js';
 
@@ -13,21 +16,31 @@ const WITH_VALUE = [Op.Set, Op.Add, Op.Restore, Op.SetAll];
 /** Operations that point inside `size` bytes, with any numbers, and then a few words overwritten. */
 function anyOperations(random: Random, size: number, keys: number): Int32Array {
   const groups = random.some(80, () => {
-    const op = random.oneIn(2) ? random.pick(CREATING) : random.below(Op.DeleteAll + 3);
-    return random.some(inGroup(op) ? random.pick([1, 3, 20]) : 1, () => op);
+    const op = random.oneIn(2) ? random.pick(CREATING) : random.below(Op.Renew + 3);
+    const group = random.some(inGroup(op) ? random.pick([1, 3, 20]) : 1, () => op);
+    return op === Op.Limit && random.oneIn(2) ? [...group, ...group.map(() => Op.None)] : group;
   });
   const words = new Int32Array(groups.flat().length * Field.Stride);
   const wide = new BigUint64Array(words.buffer);
   let at = 0;
   for (const group of groups) {
+    const hasTerms = group[0] !== group.at(-1);
     for (const op of group) {
       for (let word = Field.Amount; word < Field.Stride; word += 2) wide[(at + word) / 2] = random.edgy(64);
       const key = random.below(keys);
       words[at + Field.Op] = op;
       words[at + Field.KeyAt] = key;
       words[at + Field.KeySize] = random.oneIn(30) ? random.size(70_000) : key % 40;
-      words[at + Field.Unit] = random.below(op === Op.Limit ? 2 : 8);
-      words[at + Field.Group] = op === Op.Restore ? random.below(5) : group.length;
+      words[at + Field.Unit] = random.below(op === Op.Limit ? 5 : 8);
+      words[at + Field.Group] = op === Op.Restore ? random.below(7) : group.length / (hasTerms ? 2 : 1);
+      if (op === Op.Limit)
+        words[at + Field.Algorithm] |=
+          (hasTerms ? RuleFlag.HasTerms : 0) | (random.oneIn(4) ? RuleFlag.Force : 0);
+      if (op === Op.Restore) {
+        const stateSize = random.pick([0, 0, 16, 40, 56, 64, random.size(size)]);
+        words[at + Field.StateSize] = stateSize;
+        words[at + Field.StateAt] = random.pick([random.below(size - stateSize), size - stateSize]);
+      }
       if (WITH_VALUE.includes(op)) {
         const valueSize = random.size(random.pick([33, size]));
         words[at + Field.ValueSize] = valueSize;
@@ -96,4 +109,36 @@ export const fuzzTable: Case = (random, defer) => {
 
   table.close();
   assert.throws(() => table.sweep(0, 0), /closed/);
+};
+
+/** Whatever rules and states they meet, limiters stay sound, and what a scan shows of them can be restored. */
+export const fuzzLimiters: Case = async (random, defer) => {
+  const open = (maxMemory?: number) => {
+    const store = new NativeStore(addon!, { valueSize: 8, maxMemory, evicts: random.oneIn(2) });
+    defer(() => store.close());
+    return new Driver(store);
+  };
+  const maxMemory = random.pick([undefined, 2 ** 15, 2 ** 17]);
+  const table = open(maxMemory);
+  const operations = new LimiterOperations(random, random.pick([1, 4, 100]));
+  const longestStep = random.pick([1e8, 1e10, 1e12]);
+  for (let round = 0; round < 60; round++) {
+    table.time += BigInt(random.pick([random.size(longestStep), random.below(longestStep)]));
+    await table.run(random.some(60, () => operations.next(table.time)).flat());
+    if (random.oneIn(8)) table.sweepAll();
+  }
+
+  const rows = await table.dump();
+  const copy = open();
+  copy.time = table.time;
+  const statuses = await copy.statuses(...rows.map((row) => restoreRow(row)));
+  assert.deepEqual(
+    new Set([Status.Ok, ...statuses]),
+    new Set([Status.Ok]),
+    'A scanned row cannot be restored',
+  );
+  assert.deepEqual(
+    (await copy.dump()).map((row) => restoreRow(row)),
+    rows.map((row) => restoreRow(row)),
+  );
 };
