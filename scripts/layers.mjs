@@ -9,7 +9,7 @@ const LAYERS = [
   ['protocol/throttr', 'protocol/memcrab', 'protocol/flin', 'http'],
   ['protocol', 'decide'],
   ['core', 'snapshot'],
-  ['access', 'addon'],
+  ['access', 'addon', 'policy'],
   ['store', 'streams'],
   ['config'],
   ['rules'],
