@@ -108,7 +108,7 @@ export const networks: Parser<readonly string[]> = listOf(
   isNetwork,
 );
 
-function isNetwork(item: unknown): item is string {
+export function isNetwork(item: unknown): item is string {
   const [, address = '', bits = '0'] =
     (typeof item === 'string' && /^([^/%]+)(?:\/(\d{1,3}))?$/.exec(item)) || [];
   return isIP(address) !== 0 && Number(bits) <= (isIP(address) === 4 ? 32 : 128);

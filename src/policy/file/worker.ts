@@ -1,0 +1,16 @@
+// The worker thread that checks one large file. parse.ts starts it.
+import { parentPort, workerData } from 'node:worker_threads';
+import { type FormatName, FORMATS } from './formats.js';
+import { Mistakes } from './mistakes.js';
+import { readYaml } from './yaml-document.js';
+
+const { name, bytes } = workerData as { name: FormatName; bytes: Uint8Array };
+const format = FORMATS[name];
+const mistakes = new Mistakes();
+const document = readYaml(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length), mistakes);
+const checked = mistakes.conclude(document && format.check(document.root, mistakes));
+const arrays = 'value' in checked ? format.arraysIn(checked.value) : [];
+parentPort?.postMessage(
+  checked,
+  arrays.map(({ buffer }) => buffer as ArrayBuffer),
+);

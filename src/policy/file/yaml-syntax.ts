@@ -1,0 +1,82 @@
+import { Composer, CST, type Document, type ErrorCode, Lexer, Parser } from 'yaml';
+import { MAX_DEPTH, MAX_VALUES, TOO_DEEP, TOO_MANY_VALUES } from './bounds.js';
+import type { Mistakes } from './mistakes.js';
+
+const TABS = 'This line is indented with a tab, which YAML does not allow; use spaces.';
+export const STRAY_STAR =
+  'No anchor of this name comes before the alias; put text that starts with * in quotes.';
+const INDENTATION = 'The indentation does not fit here, or a bracket or quote before it is not closed.';
+
+/** The library's own messages may quote the file, and so a secret. */
+const SENTENCES: Partial<Record<ErrorCode, string>> = {
+  TAB_AS_INDENT: TABS,
+  BAD_ALIAS: STRAY_STAR,
+  BAD_INDENT: INDENTATION,
+  BAD_DQ_ESCAPE: 'A backslash in double quotes starts an escape, and this is none; use single quotes.',
+  BAD_SCALAR_START: 'Text that starts with this character must be in quotes.',
+  BLOCK_AS_IMPLICIT_KEY:
+    'A map cannot start on the line of its key; check the indentation of the next line, and quote text that has ": " in it.',
+  BLOCK_IN_FLOW: 'A comma or a closing bracket is missing here.',
+  KEY_OVER_1024_CHARS: 'A key of more than 1024 characters must follow "? " on a line of its own.',
+  MISSING_CHAR:
+    'Something is missing here: a colon and a space after a key, a comma, or a closing quote or bracket.',
+  MULTILINE_IMPLICIT_KEY: 'A key must be followed by a colon and a space on its own line.',
+};
+
+/** Parses one YAML document with every scalar as text. It gives nothing if the syntax is wrong. */
+export function parseYaml(text: string, mistakes: Mistakes): Document.Parsed | undefined {
+  const tokens = hasTooManyValues(text) ? mistakes.add({ at: 0 }, TOO_MANY_VALUES) : tokensOf(text, mistakes);
+  if (tokens === undefined) return undefined;
+  // The library's search for repeated keys takes quadratic time.
+  const composer = new Composer({
+    schema: 'failsafe',
+    uniqueKeys: false,
+    merge: false,
+    resolveKnownTags: false,
+  });
+  const [document, second] = composer.compose(tokens, true, text.length);
+  const { errors } = document;
+  // One tab makes nonsense of the lines around it.
+  const tabs = errors.length === 0 ? [] : [...text.matchAll(/^ *\t[ \t]*[^\s#]/gm)];
+  if (tabs.length > 0 && errors.some(({ code }) => code === 'TAB_AS_INDENT')) {
+    for (const tab of tabs) mistakes.add({ at: tab.index }, TABS);
+    return undefined;
+  }
+  let lastLine = 0;
+  for (const { code, pos } of errors) {
+    const line = mistakes.lineOf(pos[0]);
+    if (line !== lastLine)
+      mistakes.add(
+        { at: pos[0] },
+        SENTENCES[code] ?? 'This is not valid YAML; check the indentation, brackets and quotes.',
+      );
+    lastLine = line;
+  }
+  if (second !== undefined)
+    mistakes.add(
+      { at: second.range[0] },
+      'A second document starts here, and a file may have only one; remove the ---.',
+    );
+  return errors.length === 0 ? document : undefined;
+}
+
+/** Splitting the text is much quicker than parsing it, and keeps nothing. */
+function hasTooManyValues(text: string): boolean {
+  if (text.length <= MAX_VALUES) return false;
+  let count = 0;
+  for (const lexeme of new Lexer().lex(text))
+    if ((lexeme === CST.SCALAR || `"'*[{`.includes(lexeme[0])) && ++count > MAX_VALUES) return true;
+  return false;
+}
+
+/** The composer recurses, so depth is checked before it runs. */
+function tokensOf(text: string, mistakes: Mistakes): CST.Token[] | undefined {
+  const parser = new Parser();
+  const tokens: CST.Token[] = [];
+  for (const lexeme of new Lexer().lex(text)) {
+    for (const token of parser.next(lexeme)) tokens.push(token);
+    // The stack also holds the document and a scalar.
+    if (parser.stack.length > MAX_DEPTH + 2) return mistakes.add({ at: parser.offset - 1 }, TOO_DEEP);
+  }
+  return [...tokens, ...parser.end()];
+}
