@@ -2,6 +2,7 @@ import type { ServerOptions } from './config/options.js';
 import { startServer, type Server } from './server/server.js';
 
 export type { Logger, LogLevel } from './base/log.js';
+export type { Policies } from './rules/policies.js';
 export type { Server, ServerOptions };
 export { ThrottrError } from './base/errors.js';
 

@@ -30,29 +30,35 @@ Now now_of(const Napi::Value& seconds, const Napi::Value& nanos) {
 
 void check(Napi::Env env, const Batch& batch) {
   const auto operations = std::as_bytes(batch.operations);
-  if (overlap(operations, std::as_bytes(batch.bytes)) || overlap(operations, std::as_bytes(batch.values)) ||
-      overlap(std::as_bytes(batch.bytes), std::as_bytes(batch.values))) {
+  const auto values = std::as_bytes(batch.values);
+  const auto is_written = [&](Bytes bytes) {
+    return overlap(std::as_bytes(bytes), operations) || overlap(std::as_bytes(bytes), values);
+  };
+  if (overlap(operations, values) || is_written(batch.bytes) || is_written(batch.composed_keys)) {
     throw Napi::RangeError::New(env, "A batch's arrays overlap.");
   }
   const auto inside = [&batch](uint64_t at, uint64_t size) { return at + size <= batch.bytes.size(); };
   size_t left_in_group = 0;
   Op group_op = Op::None;
+  bool group_is_composed = false;
   // The terms of a decision are checked as a second group, which follows that of its rules.
   size_t terms = 0;
   for (const Operation& operation : batch.operations) {
     if (left_in_group == 0 && terms > 0) {
       left_in_group = std::exchange(terms, 0);
       group_op = Op::None;
+      group_is_composed = false;
     } else if (left_in_group == 0 && operation.in_group()) {
       if (operation.op == Op::Limit && operation.has_terms()) terms = operation.group;
       left_in_group = operation.group == 0 ? SIZE_MAX : operation.group;
       group_op = operation.op;
+      group_is_composed = operation.has_composed_key();
     }
     if (left_in_group > 0) {
-      if (operation.op != group_op) break;
+      if (operation.op != group_op || operation.has_composed_key() != group_is_composed) break;
       --left_in_group;
     }
-    if (!inside(operation.key_at, operation.key_size) ||
+    if (uint64_t{operation.key_at} + operation.key_size > batch.key_bytes(operation).size() ||
         (operation.brings_value() && !inside(operation.value_at(), operation.value_size())) ||
         (operation.brings_state() && !inside(operation.state_at(), operation.state_size()))) {
       throw Napi::RangeError::New(env, "An operation points outside the batch's bytes.");
@@ -104,6 +110,7 @@ class TableObject : public Napi::ObjectWrap<TableObject> {
     const Batch batch{
         .operations = {reinterpret_cast<Operation*>(words.data() + from), (end - from) / kStride},
         .bytes = bytes_of(info[3]),
+        .composed_keys = info[7].IsUndefined() ? Bytes{} : bytes_of(info[7]),
         .values = bytes_of(info[4]),
         .max_quota = max_quota_,
         .now = now_of(info[5], info[6])};
@@ -157,8 +164,10 @@ Napi::Object layout(Napi::Env env) {
 #undef THROTTR_OP
 #undef THROTTR_STATUS
 #undef THROTTR_ALGORITHM
-  all.Set("RuleFlag",
-          numbers(env, {{"AlgorithmMask", kAlgorithmMask}, {"Force", kForce}, {"HasTerms", kHasTerms}}));
+  all.Set("RuleFlag", numbers(env, {{"AlgorithmMask", kAlgorithmMask},
+                                    {"Force", kForce},
+                                    {"HasTerms", kHasTerms},
+                                    {"ComposedKey", kComposedKey}}));
   Napi::Object kinds = Napi::Object::New(env);
   for (const KindTraits& row : kKindTraits) kinds.Set(row.name, static_cast<uint32_t>(row.kind));
   all.Set("Kind", kinds);

@@ -69,10 +69,11 @@ class Applier {
   Status limit(std::span<Operation> rules, Key first_key) {
     if (rules.size() == 1 && rules[0].uses_list()) {
       if (charge_usual_list(table_, rules[0], terms_of(rules), first_key, now_)) return Status::Ok;
-    } else if (const auto status = decide_usual(table_, rules, batch_.bytes, first_key.hash, now_)) {
+    } else if (const auto status =
+                   decide_usual(table_, rules, batch_.key_bytes(rules[0]), first_key.hash, now_)) {
       return *status;
     }
-    return decide(table_, rules, terms_of(rules), batch_.bytes, first_key.hash, now_);
+    return decide(table_, rules, terms_of(rules), batch_.key_bytes(rules[0]), first_key.hash, now_);
   }
 
   bool apply_group(std::span<Operation> group, Key first_key) {
@@ -227,13 +228,13 @@ class Applier {
 };
 
 // Hashes the keys of at most `kPrefetchCount` operations, and fetches their buckets and then their records.
-void look_ahead(const Table& table, std::span<const Operation> next, Bytes bytes,
+void look_ahead(const Table& table, std::span<const Operation> next, const Batch& batch,
                 std::span<uint64_t> hashes) {
   const Index& index = table.index();
   bool any_list = false;
   prefetch_ahead(0, next.size(), [&](size_t i) {
     any_list |= next[i].uses_list();
-    hashes[i] = next[i].op == Op::None ? 0 : table.hash(next[i].key_in(bytes));
+    hashes[i] = next[i].op == Op::None ? 0 : table.hash(batch.key_of(next[i]));
     return index.first_read(hashes[i]);
   });
   prefetch_ahead(0, next.size(), [&](size_t i) { return index.second_read(hashes[i]); });
@@ -254,10 +255,9 @@ size_t run(Table& table, const Batch& batch) {
   const size_t count = batch.operations.size();
   for (size_t i = 0; i < count; ++i) {
     if (i % kPrefetchCount == 0)
-      look_ahead(table, batch.operations.subspan(i, std::min(kPrefetchCount, count - i)), batch.bytes,
-                 hashes);
+      look_ahead(table, batch.operations.subspan(i, std::min(kPrefetchCount, count - i)), batch, hashes);
     Operation& operation = batch.operations[i];
-    if (!applier.apply(operation, {operation.key_in(batch.bytes), hashes[i % kPrefetchCount]})) return i;
+    if (!applier.apply(operation, {batch.key_of(operation), hashes[i % kPrefetchCount]})) return i;
   }
   return count;
 }

@@ -8,14 +8,23 @@
 
 namespace throttr {
 
-// Every offset in `operations` lies inside `bytes`, every group is whole and of one kind of operation, a
-// decision that has terms is followed by them, and the three ranges do not overlap.
+// Every offset in `operations` lies inside its bytes, every group is whole, of one kind of operation and has
+// its keys in one place, a decision that has terms is followed by them, and nothing that is written overlaps
+// the rest.
 struct Batch {
   std::span<Operation> operations;
   Bytes bytes;
+  Bytes composed_keys;
   std::span<uint8_t> values;
   uint64_t max_quota;
   Now now;
+
+  [[nodiscard]] Bytes key_bytes(const Operation& operation) const {
+    return operation.has_composed_key() ? composed_keys : bytes;
+  }
+  [[nodiscard]] Bytes key_of(const Operation& operation) const {
+    return operation.key_in(key_bytes(operation));
+  }
 };
 
 // Returns how many operations were applied. It stops early at an operation whose value does not fit in

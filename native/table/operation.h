@@ -32,6 +32,7 @@ inline constexpr size_t kMaxRules = 16;
 inline constexpr uint32_t kAlgorithmMask = 0xff;
 inline constexpr uint32_t kForce = 0x100;
 inline constexpr uint32_t kHasTerms = 0x200;
+inline constexpr uint32_t kComposedKey = 0x400;
 
 struct Operation {
   Op op;
@@ -68,8 +69,9 @@ struct Operation {
   [[nodiscard]] bool has_flags() const { return unit > kAlgorithmMask; }
   [[nodiscard]] bool forces() const { return (unit & kForce) != 0; }
   [[nodiscard]] bool has_terms() const { return (unit & kHasTerms) != 0; }
+  [[nodiscard]] bool has_composed_key() const { return (unit & kComposedKey) != 0 && op == Op::Limit; }
   [[nodiscard]] bool has_unknown_flags() const {
-    return (unit & ~(kAlgorithmMask | kForce | kHasTerms)) != 0;
+    return (unit & ~(kAlgorithmMask | kForce | kHasTerms | kComposedKey)) != 0;
   }
   [[nodiscard]] uint64_t limit() const { return amount; }
   [[nodiscard]] uint64_t window_ms() const { return ttl; }

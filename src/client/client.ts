@@ -1,5 +1,6 @@
 import { Type } from '../protocol/throttr/commands.js';
 import { checkLease, parseLease } from '../rules/lease.js';
+import { checkPolicyCall, checkPolicyCaller, namesPolicy, type PolicyOptions } from '../rules/policy-call.js';
 import {
   checkRuleFor,
   checkRules,
@@ -11,6 +12,7 @@ import {
 } from '../rules/rule.js';
 import { jointDecision, leaseRequest, loneDecision } from './decision.js';
 import { Link } from './link.js';
+import { policyDecision, policyReset } from './policy.js';
 import type { Request } from './request.js';
 import * as requests from './requests.js';
 import type { Settings } from './settings.js';
@@ -26,13 +28,22 @@ export class ThrottrClient implements Api.Client {
     this.#link = new Link(settings, this.#subscriptions);
   }
 
+  limit(key: Api.Bytes, options: PolicyOptions): Promise<Api.PolicyResult>;
   limit(
     key: Api.Bytes,
     options: (LimitOptions | CalendarLimitOptions) & DecisionOptions,
-  ): Promise<Api.LimitResult> {
+  ): Promise<Api.LimitResult>;
+  limit(key: Api.Bytes, options: unknown): Promise<Api.LimitResult> {
     return new Promise((resolve, reject) => {
-      this.#link.send({ request: loneDecision(checkRuleFor(key, options)), resolve, reject });
+      const request = namesPolicy(options)
+        ? policyDecision(checkPolicyCall(key, options))
+        : loneDecision(checkRuleFor(key, options));
+      this.#link.send({ request, resolve, reject });
     });
+  }
+
+  reset(key: Api.Bytes, options: Pick<PolicyOptions, 'policy'>): Promise<boolean> {
+    return this.#call(() => policyReset(checkPolicyCaller(key, options)));
   }
 
   limitAll(rules: readonly (Rule | CalendarRule)[], options?: DecisionOptions): Promise<Api.LimitAllResult> {

@@ -161,13 +161,13 @@ function writeTerms(out: Output, { blockMs, maxDelayMs, calendar }: Terms): void
   if (calendar) out.byte(Term.Calendar).byte(CALENDAR_UNITS.indexOf(calendar.unit)).key(calendar.timeZone);
 }
 
-function undecided(outcome: Undecided): Failure {
+export function undecided(outcome: Undecided): Failure {
   const why = WHY_UNDECIDED[outcome] ?? `its reason is number ${outcome}, which this client does not know`;
   return new Failure(new ThrottrError('ERR_NOT_DECIDED', `The server decided nothing: ${why}.`));
 }
 
 /** Only a server of the first release gives no reason. */
-function notDecided(): never {
+export function notDecided(): never {
   throw new ThrottrError(
     'ERR_NOT_DECIDED',
     'The server decided nothing: a key holds a value or belongs to the other algorithm, two rules share a key, ' +

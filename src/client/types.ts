@@ -1,5 +1,12 @@
 import type { Duration } from '../base/duration.js';
-import type { LimitAllResult, LimitResult, RuleResult } from '../rules/result.js';
+import type { PolicyOptions } from '../rules/policy-call.js';
+import type {
+  LimitAllResult,
+  LimitResult,
+  PolicyResult,
+  PolicyRuleResult,
+  RuleResult,
+} from '../rules/result.js';
 import type {
   CalendarLimitOptions,
   CalendarRule,
@@ -8,7 +15,7 @@ import type {
   Rule,
 } from '../rules/rule.js';
 
-export type { LimitAllResult, LimitResult, RuleResult };
+export type { LimitAllResult, LimitResult, PolicyOptions, PolicyResult, PolicyRuleResult, RuleResult };
 
 /** Text is sent as UTF-8. */
 export type Bytes = string | Uint8Array;
@@ -177,10 +184,14 @@ export type Listener = (payload: Buffer, channel: Buffer) => unknown;
 
 /** A refusal by the server is `false` or `null`. Any other failure rejects with a `ThrottrError`. */
 export interface Client {
+  /** Decides one request by all the rules of a policy in the server's file. The key may have up to 8,192 bytes. */
+  limit(key: Bytes, options: PolicyOptions): Promise<PolicyResult>;
   /** Decides one request and charges it if it is allowed, in one atomic step. */
   limit(key: Bytes, options: (LimitOptions | CalendarLimitOptions) & DecisionOptions): Promise<LimitResult>;
   /** Decides 1 to 16 rules together. If one denies, none is charged. */
   limitAll(rules: readonly (Rule | CalendarRule)[], options?: DecisionOptions): Promise<LimitAllResult>;
+  /** Starts a caller afresh under a policy, apart from its shared rules; false if it had spent nothing. */
+  reset(key: Bytes, options: Pick<PolicyOptions, 'policy'>): Promise<boolean>;
   /** Frees the places that a lease holds; false if it holds none any more. */
   release(lease: string): Promise<boolean>;
   /** Lets a lease last for its window from now; false if it has lapsed or was released. */

@@ -8,6 +8,7 @@ import {
   oneOf,
   type Parser,
   path,
+  pathOrObject,
   size,
   store,
   text,
@@ -108,6 +109,11 @@ export const OPTIONS: { readonly [Name in OptionName]-?: OptionSpec<Settings[Nam
     flag: '--http-allow-host <name,...>',
     help: 'names by which the HTTP port may be called when there is no token',
     parser: hostNames,
+  },
+  policies: {
+    flag: '--policies <file>',
+    help: 'named limits in YAML or JSON; the file is read again when it changes',
+    parser: pathOrObject,
   },
   store: {
     flag: '--store <kind|url>',

@@ -50,6 +50,12 @@ export const path: Parser<string> = {
   parse: (value) => (typeof value === 'string' && /^\P{Cc}+$/u.test(value) ? value : undefined),
 };
 
+/** What the object holds is checked where the file would be. */
+export const pathOrObject: Parser<string | object> = {
+  expects: 'a file path, or in code an object',
+  parse: (value) => (typeof value === 'object' && value !== null ? value : path.parse(value)),
+};
+
 export const host: Parser<string> = {
   expects: 'an IP address or a host name, without a port',
   parse(value): string | undefined {

@@ -1,5 +1,6 @@
 import type { Duration } from '../base/duration.js';
 import type { Logger, LogLevel } from '../base/log.js';
+import type { Policies } from '../rules/policies.js';
 
 export interface ServerOptions {
   /** The TCP port, 9000 by default. 0 picks a free one. */
@@ -22,6 +23,8 @@ export interface ServerOptions {
   httpPort?: number;
   /** Without a token, the names by which the HTTP port may be called, besides addresses, `localhost` and `host`. */
   httpAllowHost?: string | readonly string[];
+  /** The path of a file of named policies in YAML or JSON, which is read again when it changes, or what such a file holds. */
+  policies?: string | Policies;
   /** The key table. `auto`, the default, is `native` wherever the addon loads. A URL names a Redis server or cluster. */
   store?: 'auto' | 'native' | 'js' | (string & {});
   /** What keys and channels start with in Redis, `throttr:` by default. */
@@ -123,5 +126,6 @@ export interface Settings
     Record<OptionalText, string | undefined> {
   allow: readonly string[] | undefined;
   httpAllowHost: readonly string[] | undefined;
+  policies: string | object | undefined;
   logger: Logger | undefined;
 }

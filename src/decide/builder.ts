@@ -1,15 +1,22 @@
 import { randomFillSync } from 'node:crypto';
 import type { Clock } from '../base/clock.js';
+import type { Caller } from '../policy/caller.js';
+import type { Tier } from '../policy/policy.js';
+import { writeCaller, writePrefix } from '../policy/record-names.js';
 import { type AlgorithmId, ALGORITHMS, ALGORITHMS_BY_ID } from '../rules/algorithms.js';
 import { MAX_RULES } from '../rules/bounds.js';
 import type { Calendar } from '../rules/calendar.js';
 import { countLeaseKeys, Lease } from '../rules/lease.js';
+import { Outcome } from '../rules/outcome.js';
 import type { CheckedDecision, RuleNumbers } from '../rules/rule.js';
-import { type Batch, Field, Op, RuleFlag } from '../store/batch.js';
+import { type Batch, composedKeyAt, Field, Op, RuleFlag } from '../store/batch.js';
 import { isZero } from '../store/rules.js';
 
 /** The limit, the window in milliseconds, the burst and the cost, in 64 bits each. */
 export const RULE_NUMBERS_SIZE = 32;
+
+/** What a policy's rules cost: one number, or one for each place among its rules. */
+export type PolicyCost = number | Float64Array;
 
 /** The words of one rule's terms, from `Field.Block` on. */
 const TERMS_WORDS = Field.Stride - Field.Block;
@@ -34,6 +41,13 @@ export function addRule(
 /** Gives a rule the little-endian numbers that start at `from` in `batch.bytes`. */
 export function copyNumbers({ words, bytes }: Batch, at: number, from: number): void {
   copyWords(bytes, from, RULE_NUMBERS_SIZE, words, at + Field.Limit);
+}
+
+/** Keeps the place of a request whose outcome needs no store. */
+export function addOutcome(batch: Batch, outcome: Outcome, tag: number, frameAt: number): void {
+  const at = addRule(batch, 0, 0, 0, 0, tag, frameAt);
+  batch.words[at + Field.Op] = Op.None;
+  batch.words[at + Field.Amount] = outcome;
 }
 
 /** Appends a `Release` or a `Renew` of the lease between two places in `batch.bytes`. Returns false if that is no lease. */
@@ -64,6 +78,7 @@ export class DecisionBuilder {
   #first = 0;
   #count = 0;
   #hasTerms = false;
+  #tier: Tier | undefined;
   /** The terms follow the last rule, so they wait here. */
   readonly #terms = new Int32Array(MAX_RULES * TERMS_WORDS);
   /** The length of each calendar rule's period, and 0 for other rules. */
@@ -83,6 +98,34 @@ export class DecisionBuilder {
     this.#first = batch.end;
     this.#count = 0;
     this.#hasTerms = false;
+    this.#tier = undefined;
+  }
+
+  /** Takes the place of `begin` and of the rules, for a decision by a policy. */
+  beginPolicy(batch: Batch, tier: Tier, caller: Caller, cost: PolicyCost): void {
+    this.begin(batch);
+    this.#tier = tier;
+    const { composedKeys: keys, composedView: view } = batch;
+    // The caller's part of a key may be a hash, so it is made once and then copied.
+    let callerAt = 0;
+    let callerEnd = 0;
+    for (let i = 0; i < tier.rules.length; i++) {
+      const rule = tier.rules[i];
+      const { numbers, definition } = rule;
+      const keyAt = composedKeyAt(batch.end);
+      let keyEnd = writePrefix(view, keyAt, rule.prefix);
+      if (!definition.shared) {
+        if (callerEnd === 0) keyEnd = callerEnd = writeCaller(keys, (callerAt = keyEnd), caller);
+        else for (let from = callerAt; from < callerEnd; from++) keys[keyEnd++] = keys[from];
+      }
+      // A look or a refund takes no hold.
+      numbers.cost =
+        typeof cost !== 'number' ? cost[rule.named.place] : rule.leases ? Number(cost > 0) : cost;
+      const at = this.addRule(batch, keyAt, keyEnd - keyAt, rule.algorithm, numbers);
+      batch.words[at + Field.Algorithm] |= RuleFlag.ComposedKey;
+      if (rule.hasTerms) this.setTerms(batch, definition.blockMs, definition.maxDelayMs, rule.calendar);
+      if (rule.calendar !== undefined) rule.periodMs = this.#periodsMs[i];
+    }
   }
 
   /** Takes back all since `begin`. */
@@ -129,6 +172,11 @@ export class DecisionBuilder {
   finish(batch: Batch, force: boolean, tag: number, frameAt: number): void {
     const { words } = batch;
     const first = this.#first;
+    if (this.#tier !== undefined) {
+      batch.notes[first / Field.Stride] = this.#tier;
+      if (this.#count === 0) addOutcome(batch, Outcome.Allowed, tag, frameAt);
+      words[first + Field.Algorithm] |= RuleFlag.ComposedKey;
+    }
     words[first + Field.Tag] = tag;
     words[first + Field.FrameAt] = frameAt;
     words[first + Field.Algorithm] |= (force ? RuleFlag.Force : 0) | (this.#hasTerms ? RuleFlag.HasTerms : 0);
@@ -151,6 +199,8 @@ export class DecisionBuilder {
 
   /** After `finish`, appends a copy of each rule for `DecisionView`, since a store writes results over its numbers. */
   keepRules(batch: Batch): void {
+    // A policy's tier has the numbers.
+    if (this.#tier !== undefined) return;
     const { words } = batch;
     for (let i = 0, rule = this.#first; i < this.#count; i++, rule += Field.Stride) {
       const copy = batch.add(Op.None, 0, 0, 0, 0);

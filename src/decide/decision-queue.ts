@@ -1,11 +1,17 @@
 import type { ControlPlane } from '../core/control-plane.js';
-import { formatLease, parseLease } from '../rules/lease.js';
-import { Outcome } from '../rules/outcome.js';
+import { Caller } from '../policy/caller.js';
+import type { Policy, Tier } from '../policy/policy.js';
+import { MAX_RULES } from '../rules/bounds.js';
+import { MAX_LEASE_BYTES, parseLease } from '../rules/lease.js';
+import { isDecided, Outcome } from '../rules/outcome.js';
+import type { PolicyCall, PolicyCaller } from '../rules/policy-call.js';
 import type { CheckedDecision } from '../rules/rule.js';
-import { Batch, type Op } from '../store/batch.js';
-import { addLease } from './builder.js';
+import { Batch, Op } from '../store/batch.js';
+import { Writer } from '../streams/writer.js';
+import { addLease, type PolicyCost } from './builder.js';
 import type { Decider } from './decider.js';
-import { DecisionView } from './results.js';
+import { suitsLeases } from './policy-fit.js';
+import { DecisionView, tierOf, writeLease } from './results.js';
 
 export interface Answer {
   readonly outcome: Outcome;
@@ -14,26 +20,35 @@ export interface Answer {
   readonly lease: string | undefined;
 }
 
-interface Question {
+interface Question<T> {
   /** What its operations point at. */
   readonly bytes: Buffer;
   /** Appends its operations, once `bytes` is at `start` in the batch's. */
-  readonly add: (batch: Batch, start: number) => void;
-  /** Takes a copy of its operations, with their results. */
-  readonly resolve: (words: Int32Array) => void;
+  add(batch: Batch, start: number): void;
+  /** Reads the results of the operations between two words. */
+  read(batch: Batch, from: number, to: number): T;
+}
+
+interface Waiting {
+  readonly question: Question<unknown>;
+  readonly resolve: (result: unknown) => void;
   readonly reject: (error: unknown) => void;
 }
 
 /** Only a slow store lets so many gather. */
 const MAX_UNANSWERED = 4096;
+const NO_BYTES = Buffer.alloc(0);
 
 /** Decisions as promises, for requests that were not decoded in place. Those of one pass of the loop share a batch. */
 export class DecisionQueue {
   readonly #plane: ControlPlane;
   readonly #decider: Decider;
-  #batch = new Batch();
-  readonly #waiting: Question[] = [];
-  readonly #unanswered = new Set<Promise<unknown>>();
+  /** Most servers never need it. */
+  #batch: Batch | undefined;
+  readonly #waiting: Waiting[] = [];
+  readonly #lease = new Writer(MAX_LEASE_BYTES);
+  #unanswered = 0;
+  readonly #whenSettled: (() => void)[] = [];
 
   constructor(plane: ControlPlane, decider: Decider) {
     this.#decider = decider;
@@ -41,79 +56,150 @@ export class DecisionQueue {
   }
 
   get full(): boolean {
-    return this.#unanswered.size >= MAX_UNANSWERED;
+    return this.#unanswered >= MAX_UNANSWERED;
   }
 
-  async decide(checked: CheckedDecision): Promise<Answer> {
-    const { rules } = checked;
-    const keys = Buffer.concat(rules.map(({ key }) => Buffer.from(key)));
-    const words = await this.#ask(keys, (batch, start) =>
-      this.#decider.builder.addChecked(batch, checked, start),
+  decide(checked: CheckedDecision): Promise<Answer> {
+    return this.#ask({
+      bytes: Buffer.concat(checked.rules.map(({ key }) => Buffer.from(key))),
+      add: (batch, start) => this.#decider.builder.addChecked(batch, checked, start),
+      read: (batch, from, to) => this.#answer(this.#decider.conclude(batch, from), batch, from, to),
+    });
+  }
+
+  async decideByPolicy(call: PolicyCall): Promise<Answer> {
+    const policy = this.#decider.policies.index.named(call.policy);
+    if (policy === undefined) return undecided(Outcome.UnknownPolicy);
+    const caller = Caller.of(call.key, call.fromHeader);
+    const tier = call.tier === undefined ? policy.tierOf(caller) : policy.tiers.named(call.tier);
+    if (tier === undefined) return undecided(Outcome.UnknownTier);
+    const cost = costOf(policy, call.cost);
+    if (cost === undefined) return undecided(Outcome.UnknownRule);
+    if (!suitsLeases(tier, cost, call.force)) return undecided(Outcome.UnfitForLease);
+    return this.#askPolicy(tier, caller, cost, call.force, (batch, at) => this.#decider.conclude(batch, at));
+  }
+
+  /** What a caller has left in a tier. This is counted as no decision. */
+  look(tier: Tier, caller: Caller): Promise<Answer> {
+    return this.#askPolicy(tier, caller, 0, false, (batch, at) => this.#decider.concludeLook(batch, at));
+  }
+
+  /** Removes a caller's own records. `Allowed` says that it had some, and `Denied` that it had none. */
+  async reset({ policy: name, key }: PolicyCaller): Promise<Outcome> {
+    const policy = this.#decider.policies.index.named(name);
+    if (policy === undefined) return Outcome.UnknownPolicy;
+    const keys = Caller.meantBy(key).flatMap((caller) => policy.recordsOf(caller));
+    const purge = (bytes: Buffer): Promise<Outcome> =>
+      this.#change(bytes, (batch, start) => batch.add(Op.Purge, start, bytes.length, 0, 0));
+    const outcomes = await Promise.all(keys.map(purge));
+    return (
+      outcomes.find((outcome) => !isDecided(outcome)) ??
+      (outcomes.includes(Outcome.Allowed) ? Outcome.Allowed : Outcome.Denied)
     );
-    const outcome = this.#decider.conclude(words, 0);
-    const decision = new DecisionView().moveTo(words, 0);
-    const id = outcome === Outcome.Allowed ? decision.leaseId() : undefined;
-    return { outcome, decision, lease: id && formatLease(id, rules) };
   }
 
   /** `Allowed` says that it was done, and `Denied` that the lease holds nothing. */
   async applyToLease(op: Op.Release | Op.Renew, text: string): Promise<Outcome> {
     const lease = parseLease(text);
     if (lease === undefined) return Outcome.Denied;
-    const words = await this.#ask(lease, (batch, start) =>
-      addLease(batch, op, start, start + lease.length, 0, 0),
-    );
-    return this.#decider.concludeLease(words, 0);
+    return this.#change(lease, (batch, start) => addLease(batch, op, start, start + lease.length, 0, 0));
   }
 
   /** Resolves when the store has answered everything that was asked. */
   async settled(): Promise<void> {
-    await Promise.allSettled(this.#unanswered);
+    if (this.#unanswered > 0) await new Promise<void>((resolve) => this.#whenSettled.push(resolve));
   }
 
-  async #ask(bytes: Buffer, add: Question['add']): Promise<Int32Array> {
-    const answer = new Promise<Int32Array>((resolve, reject) =>
-      this.#waiting.push({ bytes, add, resolve, reject }),
+  #askPolicy(
+    tier: Tier,
+    caller: Caller,
+    cost: PolicyCost,
+    force: boolean,
+    conclude: (batch: Batch, at: number) => Outcome,
+  ): Promise<Answer> {
+    const { builder } = this.#decider;
+    return this.#ask({
+      bytes: NO_BYTES,
+      add(batch): void {
+        builder.beginPolicy(batch, tier, caller, cost);
+        builder.finish(batch, force, 0, 0);
+      },
+      read: (batch, from, to) => this.#answer(conclude(batch, from), batch, from, to),
+    });
+  }
+
+  #change(bytes: Buffer, add: Question<Outcome>['add']): Promise<Outcome> {
+    return this.#ask({ bytes, add, read: (batch, from) => this.#decider.concludeChange(batch, from) });
+  }
+
+  #answer(outcome: Outcome, batch: Batch, from: number, to: number): Answer {
+    const lease = this.#lease;
+    lease.clear();
+    writeLease(lease, batch, from);
+    return {
+      outcome,
+      decision: new DecisionView().moveTo(batch.words.slice(from, to), 0, tierOf(batch, from)),
+      lease: lease.length > 0 ? lease.bytes.toString('base64url', 0, lease.length) : undefined,
+    };
+  }
+
+  #ask<T>(question: Question<T>): Promise<T> {
+    if (this.#waiting.length === 0) setImmediate(() => this.#askAll());
+    this.#unanswered++;
+    return new Promise((resolve, reject) =>
+      this.#waiting.push({ question, resolve: resolve as Waiting['resolve'], reject }),
     );
-    if (this.#waiting.length === 1) setImmediate(() => this.#askAll());
-    this.#unanswered.add(answer);
-    try {
-      return await answer;
-    } finally {
-      this.#unanswered.delete(answer);
-    }
   }
 
   #askAll(): void {
-    const bytes = Buffer.concat(this.#waiting.map((question) => question.bytes));
+    const bytes = Buffer.concat(this.#waiting.map(({ question }) => question.bytes));
     for (let start = 0; this.#waiting.length > 0;) {
-      const batch = this.#batch;
+      const batch = (this.#batch ??= new Batch());
       const ends: number[] = [];
       batch.clear();
       batch.bytes = bytes;
       this.#plane.clock.tick();
-      for (const question of this.#waiting) {
+      for (const { question } of this.#waiting) {
         if (batch.full) break;
         question.add(batch, start);
         start += question.bytes.length;
         ends.push(batch.end);
       }
-      const questions = this.#waiting.splice(0, ends.length);
-      this.#run(batch, questions, ends).catch((error: unknown) =>
-        questions.forEach(({ reject }) => reject(error)),
-      );
+      void this.#run(batch, this.#waiting.splice(0, ends.length), ends);
     }
   }
 
   /** These operations read no values, so one run applies them all. */
-  async #run(batch: Batch, questions: readonly Question[], ends: readonly number[]): Promise<void> {
+  async #run(batch: Batch, asked: readonly Waiting[], ends: readonly number[]): Promise<void> {
     const { store, clock, meter } = this.#plane;
-    const done = store.run(batch, 0, clock);
-    if (typeof done !== 'number') {
-      this.#batch = batch.handOver();
-      await done;
+    try {
+      const done = store.run(batch, 0, clock);
+      if (typeof done !== 'number') {
+        this.#batch = batch.handOver();
+        await done;
+      }
+      meter.advance(clock.tick());
+      asked.forEach(({ question, resolve }, i) => resolve(question.read(batch, ends[i - 1] ?? 0, ends[i])));
+    } catch (error) {
+      for (const { reject } of asked) reject(error);
     }
-    meter.advance(clock.tick());
-    questions.forEach(({ resolve }, i) => resolve(batch.words.slice(ends[i - 1] ?? 0, ends[i])));
+    this.#unanswered -= asked.length;
+    if (this.#unanswered === 0) for (const resolve of this.#whenSettled.splice(0)) resolve();
   }
+}
+
+function undecided(outcome: Outcome): Answer {
+  return { outcome, decision: new DecisionView(), lease: undefined };
+}
+
+/** Gives `undefined` if a cost names a rule that the policy lacks. */
+function costOf({ rules }: Policy, cost: PolicyCall['cost']): PolicyCost | undefined {
+  if (typeof cost === 'number') return cost;
+  const costs = new Float64Array(MAX_RULES).fill(1);
+  for (const [name, amount] of cost) {
+    const rule = rules.named(name);
+    if (rule === undefined) return undefined;
+    costs[rule.place] = amount;
+  }
+  return costs;
 }

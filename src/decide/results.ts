@@ -1,7 +1,8 @@
+import type { Tier } from '../policy/policy.js';
 import { ALGORITHMS_BY_ID } from '../rules/algorithms.js';
-import { LEASE_ID_BYTES } from '../rules/lease.js';
-import { Field, RuleFlag } from '../store/batch.js';
-import { Writer } from '../streams/writer.js';
+import { LEASE_VERSION } from '../rules/lease.js';
+import { type Batch, Field, RuleFlag, Status } from '../store/batch.js';
+import type { Writer } from '../streams/writer.js';
 
 // These read a decision that the store has allowed or denied. `at` is the first word of its first rule.
 
@@ -9,9 +10,14 @@ export function ruleCountOf(words: Int32Array, at: number): number {
   return words[at + Field.Group];
 }
 
-/** How many operations a decision and its terms take. */
+/** How many operations a decision and its terms take. One that needed no store has one, and no rules. */
 export function operationCountOf(words: Int32Array, at: number): number {
-  return ruleCountOf(words, at) << (words[at + Field.Algorithm] & RuleFlag.HasTerms ? 1 : 0);
+  return ruleCountOf(words, at) << (words[at + Field.Algorithm] & RuleFlag.HasTerms ? 1 : 0) || 1;
+}
+
+/** The tier, if it is a decision by a policy. */
+export function tierOf({ words, notes }: Batch, at: number): Tier | undefined {
+  return words[at + Field.Algorithm] & RuleFlag.ComposedKey ? (notes[at / Field.Stride] as Tier) : undefined;
 }
 
 /** Writes each rule's remaining, reset, retry and perhaps delay, as little-endian numbers of 64 bits. */
@@ -22,23 +28,42 @@ export function writeResults(out: Writer, words: Int32Array, at: number, withDel
     out.wordRange(words, rule + Field.Remaining, rule + last + 2);
 }
 
-/** Where the two words of the lease are that a decision asked for, or -1. */
+/** Where the two words of the id are, if the decision granted a lease, or else -1. */
 export function leaseAt(words: Int32Array, at: number): number {
+  if (!(words[at + Field.Algorithm] & RuleFlag.HasTerms) || words[at + Field.Status] !== Status.Ok) return -1;
   const end = at + operationCountOf(words, at) * Field.Stride;
   for (let terms = at + ruleCountOf(words, at) * Field.Stride; terms < end; terms += Field.Stride)
     if (words[terms + Field.Lease] !== 0) return terms + Field.Lease;
   return -1;
 }
 
-/** A movable window on a decision with the copies that `keepRules` made. It allocates nothing. Rules are named by index. */
+/** Writes the bytes of the lease that a decision granted, if any. */
+export function writeLease(out: Writer, batch: Batch, at: number): void {
+  const { words } = batch;
+  const id = leaseAt(words, at);
+  if (id < 0) return;
+  out.byte(LEASE_VERSION).wordRange(words, id, id + 2);
+  const toTerms = ruleCountOf(words, at) * Field.Stride;
+  for (let rule = at; rule < at + toTerms; rule += Field.Stride) {
+    if (words[rule + toTerms + Field.Lease] === 0) continue;
+    const keyAt = words[rule + Field.KeyAt];
+    out
+      .byte(words[rule + Field.KeySize])
+      .copy(batch.keyBytesOf(rule), keyAt, keyAt + words[rule + Field.KeySize]);
+  }
+}
+
+/** A movable window on a decision, which allocates nothing. A rule's own numbers need a policy, or the copies of `keepRules`. */
 export class DecisionView {
   ruleCount = 0;
+  tier: Tier | undefined;
   #words: Int32Array = new Int32Array(0);
   #at = 0;
   /** The number of the operation that is the copy of the first rule. */
   #copies = 0;
 
-  moveTo(words: Int32Array, at: number): this {
+  moveTo(words: Int32Array, at: number, tier: Tier | undefined): this {
+    this.tier = tier;
     this.#words = words;
     this.#at = at;
     this.ruleCount = ruleCountOf(words, at);
@@ -48,10 +73,11 @@ export class DecisionView {
 
   /** The word after the decision and the copies of its rules. */
   get end(): number {
-    return this.#at + (this.#copies + this.ruleCount) * Field.Stride;
+    return this.#at + (this.#copies + (this.tier ? 0 : this.ruleCount)) * Field.Stride;
   }
 
   get leastRemaining(): number {
+    if (this.ruleCount === 0) return Infinity;
     let least = this.remaining(0);
     for (let rule = 1; rule < this.ruleCount; rule++) least = Math.min(least, this.remaining(rule));
     return least;
@@ -67,15 +93,9 @@ export class DecisionView {
 
   /** It is -1 unless a rule has a `maxDelay`. */
   get longestDelayMs(): number {
-    for (let terms = this.ruleCount; terms < this.#copies; terms++)
+    for (let terms = this.ruleCount || 1; terms < this.#copies; terms++)
       if (this.#number(terms, Field.MaxDelay) > 0) return this.#longest(Field.Delay);
     return -1;
-  }
-
-  /** The id of the lease that it asked for, in new bytes. */
-  leaseId(): Buffer | undefined {
-    const at = leaseAt(this.#words, this.#at);
-    return at < 0 ? undefined : new Writer(LEASE_ID_BYTES).wordRange(this.#words, at, at + 2).bytes;
   }
 
   remaining(rule: number): number {
@@ -91,11 +111,11 @@ export class DecisionView {
   }
 
   limit(rule: number): number {
-    return this.#number(this.#copies + rule, Field.Limit);
+    return this.tier?.rules[rule].numbers.limit ?? this.#number(this.#copies + rule, Field.Limit);
   }
 
   windowMs(rule: number): number {
-    return this.#number(this.#copies + rule, Field.Window);
+    return this.tier?.rules[rule].periodMs ?? this.#number(this.#copies + rule, Field.Window);
   }
 
   /** How long a caller should wait: until a denial ends, else for the next unit if none is left, else for the reset. */
@@ -103,13 +123,13 @@ export class DecisionView {
     const retryMs = this.retryMs(rule);
     if (retryMs > 0 && retryMs !== Infinity) return retryMs;
     if (this.remaining(rule) > 0 || this.limit(rule) === 0) return this.resetMs(rule);
-    const copy = this.#copies + rule;
-    const { nextUnitMs } = ALGORITHMS_BY_ID[this.#words[this.#at + copy * Field.Stride + Field.Algorithm]];
-    return nextUnitMs(
+    const algorithm = this.#words[this.#at + rule * Field.Stride + Field.Algorithm] & RuleFlag.AlgorithmMask;
+    const burst = this.tier?.rules[rule].numbers.burst ?? this.#number(this.#copies + rule, Field.Burst);
+    return ALGORITHMS_BY_ID[algorithm].nextUnitMs(
       this.resetMs(rule),
       this.limit(rule),
       this.windowMs(rule),
-      this.#number(copy, Field.Burst),
+      burst,
     );
   }
 

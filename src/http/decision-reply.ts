@@ -1,102 +1,117 @@
 import type { DecisionView } from '../decide/results.js';
-import { MAX_RULES } from '../rules/bounds.js';
 import { isDecided, Outcome, type Undecided, WHY_UNDECIDED } from '../rules/outcome.js';
 import { AsciiText } from '../streams/ascii-text.js';
 import type { Writer } from '../streams/writer.js';
+import { writeRateLimitHeaders } from './rate-limit-headers.js';
 import { failure, json, type Reply, STORE_UNAVAILABLE } from './reply.js';
 import type { ReplyWriter } from './reply-writer.js';
 
-/** An integer in a structured header has at most 15 digits. */
-const MAX_IN_HEADER = 999_999_999_999_999;
+/** How a decision was asked for, which is also how it is answered. */
+export const enum Form {
+  /** The body had one rule or a policy. */
+  Lone,
+  /** The body had `rules`. */
+  Joint,
+  ForwardAuth,
+  AuthRequest,
+}
+
 /** Most bodies have a length of two digits. */
 const LENGTH_DIGITS = 2;
 
 const text = (ascii: string): AsciiText => new AsciiText(ascii);
 
-/** Starts each rule's item in a header. A policy is named by its place, never by its key. */
-function items(header: string, parameter: string): { lone: AsciiText; joint: AsciiText[] } {
-  return {
-    lone: text(`${header}"default";${parameter}=`),
-    joint: Array.from({ length: MAX_RULES }, (_, i) =>
-      text(`${i === 0 ? header : ', '}"rule-${i}";${parameter}=`),
-    ),
-  };
-}
-
-const POLICY = items('Content-Type: application/json\r\nRateLimit-Policy: ', 'q');
-const STATE = items('\r\nRateLimit: ', 'r');
-const WINDOW = text(';w=');
-const WAIT = text(';t=');
-const RETRY_AFTER = text('\r\nRetry-After: ');
+const JSON_TYPE = text('Content-Type: application/json');
 const LENGTH = text('\r\nContent-Length: ');
 const END_OF_HEAD = `${'0'.repeat(LENGTH_DIGITS)}\r\n\r\n`;
 const ALLOWED = text(`${END_OF_HEAD}{"allowed":true,"remaining":`);
 const DENIED = text(`${END_OF_HEAD}{"allowed":false,"remaining":`);
-const FIRST_RULE = text(',"rules":[{"remaining":');
-const NEXT_RULE = text('},{"remaining":');
+const RULES = text(',"rules":[');
+const FIRST_RULE = text('{');
+const NEXT_RULE = text(',{');
+const NAME = text('"name":"');
+const AFTER_NAME = text('",');
+const REMAINING = text('"remaining":');
 const RESET = text(',"resetMs":');
 const RETRY = text(',"retryMs":');
 const DELAY = text(',"delayMs":');
-const NEVER = text(',"retryMs":null');
-const END_OF_RULES = text('}]');
+const NULL = text('null');
+const END_OF_RULE = text('}');
+const END_OF_RULES = text(']');
 const END = text('}\n');
 
-/** Writes the reply to a decision request, and allocates nothing if it was decided. `joint` is the request's form. */
+/** Caddy and Traefik show this to the visitor. */
+const TOO_MANY = 'Too many requests.\n';
+const WITH_TEXT = text(`Content-Type: text/plain; charset=utf-8\r\nContent-Length: ${TOO_MANY.length}`);
+const TEXT = text(`\r\n\r\n${TOO_MANY}`);
+/** nginx closes its connection after a reply whose body it has not read. */
+const WITHOUT_TEXT = text('Content-Length: 0');
+const NO_TEXT = text('\r\n\r\n');
+
+/** Writes the reply to a decision request, and allocates nothing if it was decided. */
 export function writeDecisionReply(
   replies: ReplyWriter,
   outcome: Outcome,
   decision: DecisionView,
-  joint: boolean,
+  form: Form,
   keepsAlive: boolean,
   lease?: string,
 ): void {
-  if (!isDecided(outcome)) return replies.write(notDecided(outcome, joint), keepsAlive);
+  if (!isDecided(outcome)) return replies.write(notDecided(outcome, form === Form.Joint), keepsAlive);
   const allowed = outcome === Outcome.Allowed;
-  const out = replies.open(allowed ? 200 : 429, keepsAlive);
-  writeRateLimitHeaders(out, decision, joint);
-  const retryMs = decision.longestRetryMs;
-  if (!allowed && retryMs !== Infinity) out.text(RETRY_AFTER).decimal(seconds(retryMs));
+  const out = replies.open(allowed ? 200 : form === Form.AuthRequest ? 403 : 429, keepsAlive);
+  if (form <= Form.Joint) {
+    writeRateLimitHeaders(out.text(JSON_TYPE), decision, form === Form.Joint, allowed);
+    return writeBody(out, decision, allowed, form === Form.Joint, lease);
+  }
+  const hasText = !allowed && form === Form.ForwardAuth;
+  writeRateLimitHeaders(out.text(hasText ? WITH_TEXT : WITHOUT_TEXT), decision, false, allowed);
+  out.text(hasText ? TEXT : NO_TEXT);
+}
 
+function writeBody(
+  out: Writer,
+  decision: DecisionView,
+  allowed: boolean,
+  joint: boolean,
+  lease?: string,
+): void {
   const lengthAt = out.text(LENGTH).length;
   writeResult(
     out.text(allowed ? ALLOWED : DENIED),
     decision.leastRemaining,
     decision.longestResetMs,
-    retryMs,
+    decision.longestRetryMs,
   );
   const delayMs = decision.longestDelayMs;
   if (delayMs >= 0) out.text(DELAY).decimal(delayMs);
   if (lease !== undefined) out.latin1(`,"lease":"${lease}"`);
-  if (joint) {
-    for (let rule = 0; rule < decision.ruleCount; rule++) {
-      out.text(rule === 0 ? FIRST_RULE : NEXT_RULE);
-      writeResult(out, decision.remaining(rule), decision.resetMs(rule), decision.retryMs(rule));
-    }
-    out.text(END_OF_RULES);
-  }
+  if (joint || decision.tier !== undefined) writeRules(out, decision);
   out.text(END).decimalAt(out.length - lengthAt - END_OF_HEAD.length, lengthAt, LENGTH_DIGITS);
 }
 
-/** These have the form of draft-ietf-httpapi-ratelimit-headers. */
-function writeRateLimitHeaders(out: Writer, decision: DecisionView, joint: boolean): void {
+function writeRules(out: Writer, decision: DecisionView): void {
+  out.text(RULES);
   for (let rule = 0; rule < decision.ruleCount; rule++) {
-    out.text(joint ? POLICY.joint[rule] : POLICY.lone).decimal(Math.min(decision.limit(rule), MAX_IN_HEADER));
-    // A window is whole seconds or absent: rounding it would misstate the rate.
-    const windowMs = decision.windowMs(rule);
-    if (windowMs % 1000 === 0) out.text(WINDOW).decimal(windowMs / 1000);
+    out.text(rule === 0 ? FIRST_RULE : NEXT_RULE);
+    if (decision.tier !== undefined) out.text(NAME).text(decision.tier.rules[rule].label).text(AFTER_NAME);
+    writeResult(
+      out.text(REMAINING),
+      decision.remaining(rule),
+      decision.resetMs(rule),
+      decision.retryMs(rule),
+    );
+    out.text(END_OF_RULE);
   }
-  for (let rule = 0; rule < decision.ruleCount; rule++) {
-    out
-      .text(joint ? STATE.joint[rule] : STATE.lone)
-      .decimal(Math.min(decision.remaining(rule), MAX_IN_HEADER));
-    out.text(WAIT).decimal(seconds(decision.waitMs(rule)));
-  }
+  out.text(END_OF_RULES);
 }
 
 function writeResult(out: Writer, remaining: number, resetMs: number, retryMs: number): void {
-  out.decimal(remaining).text(RESET).decimal(resetMs);
-  if (retryMs === Infinity) out.text(NEVER);
-  else out.text(RETRY).decimal(retryMs);
+  writeCount(writeCount(out, remaining).text(RESET).decimal(resetMs).text(RETRY), retryMs);
+}
+
+function writeCount(out: Writer, count: number): Writer {
+  return count === Infinity ? out.text(NULL) : out.decimal(count);
 }
 
 export function notDecided(outcome: Undecided, joint: boolean): Reply {
@@ -107,17 +122,11 @@ export function notDecided(outcome: Undecided, joint: boolean): Reply {
       return failure(409, error);
     case Outcome.OutOfRange:
       return json(400, { error: `${why[0].toUpperCase()}${why.slice(1)}.`, field: joint ? 'rules' : 'cost' });
-    case Outcome.CrossSlot:
-    case Outcome.Invalid:
-    case Outcome.UnknownTimeZone:
-      return json(400, { error, field: 'rules' });
     case Outcome.NoRoom:
       return failure(503, error);
     case Outcome.Unavailable:
       return STORE_UNAVAILABLE;
+    default:
+      return json(400, { error, field: 'rules' });
   }
-}
-
-function seconds(ms: number): number {
-  return Math.ceil(ms / 1000);
 }

@@ -6,6 +6,8 @@ import type { ConnectionView } from '../core/protocol.js';
 import { Refusal, type Refusals } from '../core/refusals.js';
 import { failure, type Reply } from './reply.js';
 
+const NO_TOKEN = new Refusal('auth', 'Refused an HTTP request without the right token');
+
 /** Who may be answered. Each check gives the reply for a request that may not. */
 export class Guard {
   readonly #token: Token | undefined;
@@ -33,12 +35,20 @@ export class Guard {
     return failure(403, 'This server does not answer to that Host; add the name to --http-allow-host.');
   }
 
+  /** Authorization is the visitor's there. So there is no challenge, which a proxy would pass on to the visitor. */
+  checkGatewayToken({ headers }: IncomingMessage, connection: ConnectionView): Reply | undefined {
+    const offered = Buffer.from(String(headers['throttr-token'] ?? ''), 'latin1');
+    if (this.#token === undefined || this.#token.matches(offered)) return undefined;
+    this.#refusals.report(NO_TOKEN, connection);
+    return failure(401, 'Send the right token as "Throttr-Token: TOKEN".');
+  }
+
   checkToken(request: IncomingMessage, connection: ConnectionView): Reply | undefined {
     if (this.#token === undefined) return undefined;
     const offered = /^Bearer +(.+)$/i.exec(request.headers.authorization ?? '')?.[1];
     // Node gives one character for each byte of a header.
     if (offered !== undefined && this.#token.matches(Buffer.from(offered, 'latin1'))) return undefined;
-    this.#refusals.report(new Refusal('auth', 'Refused an HTTP request without the right token'), connection);
+    this.#refusals.report(NO_TOKEN, connection);
     const challenge = 'Bearer realm="throttr"';
     return offered === undefined
       ? failure(401, 'Send the token as "Authorization: Bearer TOKEN".', { 'WWW-Authenticate': challenge })

@@ -3,18 +3,21 @@ import type { Logger } from '../base/log.js';
 import type { Settings } from '../config/options.js';
 import type { Patience, Protocol, Task } from '../core/protocol.js';
 import type { Decider } from '../decide/decider.js';
-import { DecisionView } from '../decide/results.js';
+import { DeniedKeys } from '../decide/denied-keys.js';
+import { DecisionView, tierOf } from '../decide/results.js';
 import type { Outcome } from '../rules/outcome.js';
 import { type Batch, Field } from '../store/batch.js';
 import type { Writer } from '../streams/writer.js';
-import { writeDecisionReply } from './decision-reply.js';
+import { type Form, writeDecisionReply } from './decision-reply.js';
+import { COMMAND_NAMES, COMMAND_OF_FORM } from './decision-routes.js';
 import { FastWay, Tag } from './fast/fast-way.js';
+import { GatewayHead } from './fast/gateway-head.js';
 import { OrdinaryHead } from './fast/head.js';
 import { Guard } from './guard.js';
 import { Way } from './metrics.js';
 import { failure } from './reply.js';
 import { ReplyWriter } from './reply-writer.js';
-import { Command, COMMAND_NAMES, type RouteParts, Routes } from './routes.js';
+import { type RouteParts, Routes } from './routes.js';
 import { NOT_HTTP, SlowWay } from './slow-way.js';
 import { type HttpConnection, HttpState } from './state.js';
 
@@ -47,7 +50,7 @@ export class HttpProtocol implements Protocol<HttpState> {
   readonly #ways = new Float64Array(2);
 
   constructor(parts: HttpParts, out: Writer) {
-    const { settings, access, plane, log } = parts;
+    const { settings, access, plane, decider, log } = parts;
     const { requestTimeout, idleTimeout = KEEP_ALIVE_MS } = settings;
     const headMs = Math.min(HEAD_WITHIN_MS, requestTimeout);
     this.patience = {
@@ -55,20 +58,26 @@ export class HttpProtocol implements Protocol<HttpState> {
       idleMs: ({ used }): number => (used ? idleTimeout : headMs),
     };
     const guard = new Guard(settings, access.token, plane.refusals);
-    this.#decider = parts.decider;
+    this.#decider = decider;
+    decider.deniedKeys = new DeniedKeys(plane.clock);
     this.#requests = plane.meter.addProtocol(this.name, COMMAND_NAMES).totals;
     this.#routes = new Routes({ ...parts, ways: this.#ways }, guard, this.#requests);
     this.#replies = new ReplyWriter(out, plane.clock, idleTimeout);
     const maxBodyBytes = Math.min(MAX_BODY_BYTES, settings.maxRequestSize);
-    this.#fastWay = new FastWay(new OrdinaryHead(guard, access.token), parts.decider.builder, maxBodyBytes);
+    this.#fastWay = new FastWay(
+      new OrdinaryHead(guard, access.token),
+      new GatewayHead(guard, access.token, decider.policies),
+      decider,
+      maxBodyBytes,
+    );
     this.#slowWay = new SlowWay({
       routes: this.#routes,
       replies: this.#replies,
       refusals: plane.refusals,
       log,
       maxBodyBytes,
-      writeDecision: ({ outcome, decision, joint, lease }, keepsAlive): void =>
-        this.#writeDecision(Way.Slow, outcome, decision, joint, keepsAlive, lease),
+      writeDecision: ({ outcome, decision, form, lease }, keepsAlive): void =>
+        this.#writeDecision(Way.Slow, outcome, decision, form, keepsAlive, lease),
     });
   }
 
@@ -85,18 +94,19 @@ export class HttpProtocol implements Protocol<HttpState> {
     return this.#fastWay.decode(connection, batch);
   }
 
-  reply(connection: HttpConnection, { words }: Batch, from: number, to: number): void {
+  reply(connection: HttpConnection, batch: Batch, from: number, to: number): void {
+    const { words } = batch;
     const { state } = connection;
     const decision = this.#decision;
     for (let at = from; at < to; at = decision.end) {
       const tag = words[at + Field.Tag];
-      const outcome = this.#decider.conclude(words, at, connection);
+      const outcome = this.#decider.conclude(batch, at, connection);
       state.finished = (tag & Tag.KeepsAlive) === 0;
       this.#writeDecision(
         Way.Fast,
         outcome,
-        decision.moveTo(words, at),
-        (tag & Tag.Joint) !== 0,
+        decision.moveTo(words, at, tierOf(batch, at)),
+        tag & Tag.Form,
         !state.finished,
       );
     }
@@ -130,12 +140,12 @@ export class HttpProtocol implements Protocol<HttpState> {
     way: Way,
     outcome: Outcome,
     decision: DecisionView,
-    joint: boolean,
+    form: Form,
     keepsAlive: boolean,
     lease?: string,
   ): void {
-    this.#requests[Command.Limit]++;
+    this.#requests[COMMAND_OF_FORM[form]]++;
     this.#ways[way]++;
-    writeDecisionReply(this.#replies, outcome, decision, joint, keepsAlive, lease);
+    writeDecisionReply(this.#replies, outcome, decision, form, keepsAlive, lease);
   }
 }

@@ -2,6 +2,14 @@ import { ThrottrError } from '../base/errors.js';
 import { checkFields, invalid } from '../rules/checks.js';
 import { checkLease } from '../rules/lease.js';
 import {
+  checkPolicyCall,
+  checkPolicyCaller,
+  namesPolicy,
+  POLICY_FIELDS,
+  type PolicyCall,
+  type PolicyCaller,
+} from '../rules/policy-call.js';
+import {
   type CheckedRule,
   checkRules,
   RULE_FIELDS,
@@ -28,10 +36,11 @@ export function isJsonType(value: string): boolean {
   );
 }
 
-/** The rules in a body, or the reply that says what is wrong with it. */
-export function parseLimitRequest(body: Buffer): LimitRequest | Reply {
+/** The rules or the policy in a body, or the reply that says what is wrong with it. */
+export function parseLimitRequest(body: Buffer): LimitRequest | PolicyCall | Reply {
   return parseBody(body, (input) => {
-    withoutNulls(input, ['rules', ...LONE_RULE_FIELDS]);
+    withoutNulls(input, ['rules', ...POLICY_FIELDS, ...LONE_RULE_FIELDS]);
+    if (namesPolicy(input)) return withKey(input, POLICY_FIELDS, checkPolicyCall);
     const joint = typeof input === 'object' && input !== null && 'rules' in input;
     const decision = joint ? checkJoint(input) : checkLoneRule(input);
     checkKeys(decision.rules, joint);
@@ -42,6 +51,30 @@ export function parseLimitRequest(body: Buffer): LimitRequest | Reply {
 /** The lease in a body, or the reply that says what is wrong with it. */
 export function parseLeaseRequest(body: Buffer): string | Reply {
   return parseBody(body, (input) => checkLease(checkFields(input, ['lease'], '').lease));
+}
+
+/** The caller to start afresh, or the reply that says what is wrong with the body. */
+export function parseResetRequest(body: Buffer): PolicyCaller | Reply {
+  return parseBody(body, (input) => withKey(input, ['policy'], checkPolicyCaller));
+}
+
+export function badRequest({ message }: ThrottrError): Reply {
+  return json(400, { error: message, field: fieldIn(message) });
+}
+
+function withKey<T>(
+  input: unknown,
+  fields: readonly string[],
+  check: (key: unknown, options: object) => T,
+): T {
+  const { key, ...options } = checkFields(input, ['key', ...fields], '');
+  checkSurrogates(key, 'key');
+  return check(key, options);
+}
+
+function checkSurrogates(key: unknown, field: string): void {
+  if (typeof key === 'string' && /\p{Surrogate}/u.test(key))
+    throw invalid(`${field} has half of a surrogate pair, which UTF-8 cannot hold.`);
 }
 
 function parseBody<T>(body: Buffer, check: (input: unknown) => T): T | Reply {
@@ -55,7 +88,7 @@ function parseBody<T>(body: Buffer, check: (input: unknown) => T): T | Reply {
     return check(input);
   } catch (error) {
     if (!(error instanceof ThrottrError)) throw error;
-    return json(400, { error: error.message, field: fieldIn(error.message) });
+    return badRequest(error);
   }
 }
 
@@ -76,8 +109,7 @@ function withoutNulls(input: unknown, fields: readonly string[]): unknown {
 function checkKeys(rules: readonly CheckedRule[], joint: boolean): void {
   rules.forEach(({ key }, index) => {
     const field = joint ? `rules[${index}].key` : 'key';
-    if (typeof key === 'string' && /\p{Surrogate}/u.test(key))
-      throw invalid(`${field} has half of a surrogate pair, which UTF-8 cannot hold.`);
+    checkSurrogates(key, field);
     const first = rules.findIndex((rule) => rule.key === key);
     if (first < index) throw invalid(`${field} repeats rules[${first}].key; give each rule its own key.`);
   });

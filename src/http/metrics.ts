@@ -2,6 +2,9 @@ import { Counter, Gauge, Registry } from 'prom-client';
 import { VERSION } from '../base/version.js';
 import type { ControlPlane } from '../core/control-plane.js';
 import { Decision, Traffic } from '../core/meter.js';
+import type { Decider } from '../decide/decider.js';
+import type { Policies } from '../policy/policies.js';
+import { Verdict } from '../policy/policy.js';
 import type { Snapshots } from '../snapshot/snapshots.js';
 import { ListingDenied, type Store, type Totals } from '../store/store.js';
 import type { LoopDelay } from './loop-delay.js';
@@ -21,6 +24,7 @@ export const enum Way {
 
 export interface MetricSources {
   readonly plane: ControlPlane;
+  readonly decider: Decider;
   readonly facts: Facts;
   readonly snapshots: Snapshots | undefined;
   readonly delay: LoopDelay;
@@ -48,7 +52,11 @@ const STORE_WAIT_MS = 2000;
 export async function scrape(sources: MetricSources): Promise<Reply> {
   const store = await stateOf(sources.plane.store);
   const registry = new Registry();
-  for (const [name, help, value] of [...serverMetrics(sources), ...storeMetrics(store, sources)]) {
+  for (const [name, help, value] of [
+    ...serverMetrics(sources),
+    ...storeMetrics(store, sources),
+    ...policyMetrics(sources.decider.policies),
+  ]) {
     if (value === undefined) continue;
     const series: readonly Series[] = typeof value === 'number' ? [[{}, value]] : value;
     const labelNames = Object.keys(series[0][0]);
@@ -112,6 +120,29 @@ function storeMetrics({ up, totals }: StoreState, { plane, facts, snapshots }: M
     ['evictions_total', 'Buffers removed to make room.', totals?.evicted],
     ['snapshot_age_seconds', 'Time since the last complete snapshot.', age],
     ['snapshot_failures_total', 'Snapshots that could not be saved.', snapshots?.failures],
+  ];
+}
+
+function policyMetrics({ index, source }: Policies): Metric[] {
+  if (source === undefined) return [];
+  const { fault, failures, loadedMs } = source.state;
+  const denials = (labels: Record<string, string>, counts: Float64Array): Series[] => [
+    [{ ...labels, result: 'denied' }, counts[Verdict.Denied]],
+    [{ ...labels, result: 'would_deny' }, counts[Verdict.WouldDeny]],
+  ];
+  const decisions = index.all.flatMap(({ name: policy, counts }): Series[] => [
+    [{ policy, result: 'allowed' }, counts[Verdict.Allowed]],
+    ...denials({ policy }, counts),
+  ]);
+  const byRule = index.all.flatMap(({ name: policy, rules }) =>
+    rules.all.flatMap(({ name: rule, counts }) => denials({ policy, rule }, counts)),
+  );
+  return [
+    ['policy_decisions_total', 'Decisions by each policy.', decisions],
+    ['policy_rule_denials_total', 'Decisions in which each rule of a policy denied.', byRule],
+    ['policy_file_ok', 'Whether the policy file, as it is now, is in force.', fault === undefined ? 1 : 0],
+    ['policy_file_failures_total', 'Changes of the policy file that were refused.', failures],
+    ['policy_file_loaded_timestamp_seconds', 'When the policies in force were read.', loadedMs / 1000],
   ];
 }
 

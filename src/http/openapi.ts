@@ -1,6 +1,6 @@
 import { VERSION } from '../base/version.js';
 import { ALGORITHM_NAMES } from '../rules/algorithms.js';
-import { MAX_KEY_BYTES, MAX_RULES } from '../rules/bounds.js';
+import { MAX_CALLER_BYTES, MAX_KEY_BYTES, MAX_RULES, NAME_PATTERN } from '../rules/bounds.js';
 import { CALENDAR_UNITS } from '../rules/calendar.js';
 import { json, type Reply } from './reply.js';
 
@@ -19,7 +19,7 @@ function count(minimum: number, description: string, type: string | string[] = '
 const OPTIONAL_INTEGER = ['integer', 'null'];
 
 const RULE_RESULT = {
-  remaining: count(0, 'How much is left.'),
+  remaining: count(0, 'How much is left. It is null in an unlimited tier.', OPTIONAL_INTEGER),
   resetMs: count(0, 'Milliseconds until the allowance is whole again.'),
   retryMs: count(
     0,
@@ -65,7 +65,50 @@ const RULE = {
   },
 };
 
+const NAME = { type: 'string', pattern: NAME_PATTERN.source };
+const CALLER = {
+  type: 'object',
+  required: ['policy', 'key'],
+  additionalProperties: false,
+  properties: {
+    policy: { ...NAME, description: "The name of a policy in the server's file." },
+    key: {
+      type: 'string',
+      maxLength: MAX_CALLER_BYTES,
+      description: `The caller, in up to ${MAX_CALLER_BYTES} bytes of UTF-8.`,
+    },
+  },
+};
+const COST = count(
+  Number.MIN_SAFE_INTEGER,
+  'It applies to every rule but a concurrency rule.',
+  OPTIONAL_INTEGER,
+);
+
 const SCHEMAS = {
+  Caller: CALLER,
+  PolicyCall: {
+    ...CALLER,
+    properties: {
+      ...CALLER.properties,
+      tier: {
+        ...NAME,
+        type: ['string', 'null'],
+        description: 'It takes the place of the tier that the file assigns.',
+      },
+      cost: {
+        oneOf: [
+          COST,
+          {
+            type: 'object',
+            additionalProperties: { type: 'integer' },
+            description: 'Costs by rule name. The others cost 1.',
+          },
+        ],
+      },
+      force: FORCE,
+    },
+  },
   Rule: RULE,
   LoneRule: { ...RULE, properties: { ...RULE.properties, force: FORCE } },
   Rules: {
@@ -84,7 +127,11 @@ const SCHEMAS = {
     additionalProperties: false,
     properties: { lease: { type: 'string' } },
   },
-  RuleResult: { type: 'object', required: Object.keys(RULE_RESULT), properties: RULE_RESULT },
+  RuleResult: {
+    type: 'object',
+    required: Object.keys(RULE_RESULT),
+    properties: { name: { ...NAME, description: "A policy's rule has one." }, ...RULE_RESULT },
+  },
   Decision: {
     type: 'object',
     description: 'With several rules, it has the least that remains and the longest waits.',
@@ -97,7 +144,7 @@ const SCHEMAS = {
       rules: {
         type: 'array',
         items: ref('RuleResult'),
-        description: 'It is there if the request had rules.',
+        description: 'It is there if the request had rules or a policy.',
       },
     },
   },
@@ -112,8 +159,8 @@ const SCHEMAS = {
 };
 
 const RATE_LIMIT_HEADERS = {
-  'RateLimit-Policy': header('For each rule, its limit (q) and its window in seconds (w).', 'string', true),
-  RateLimit: header('For each rule, what remains (r) and the seconds to wait for more (t).', 'string', true),
+  'RateLimit-Policy': header('For each rule, its limit (q) and its window in seconds (w).', 'string', false),
+  RateLimit: header('For each rule, what remains (r) and the seconds to wait for more (t).', 'string', false),
 };
 
 const ERRORS = Object.fromEntries(
@@ -127,35 +174,51 @@ const ERRORS = Object.fromEntries(
   }).map(([status, description]) => [status, { description, content: content(ref('Error')) }]),
 );
 
-function onLease(operationId: string, field: string, summary: string): object {
+const RETRY_AFTER = {
+  'Retry-After': header('Seconds to wait. It is absent if the cost can never be allowed.', 'integer', false),
+};
+
+function change(operationId: string, takes: string, field: string, summary: string): object {
   const result = { type: 'object', required: [field], properties: { [field]: { type: 'boolean' } } };
-  const description = 'The field is false if the lease has lapsed, was released, or is not one.';
+  const description = 'The field is false if there was nothing to change.';
   return {
     post: {
       operationId,
       summary,
-      requestBody: { required: true, content: content(ref('Lease')) },
+      requestBody: { required: true, content: content(ref(takes)) },
       responses: { 200: { description, content: content(result) }, ...ERRORS },
     },
   };
 }
 
+function gateway(operationId: string, denial: number, summary: string): object {
+  const parameters = [
+    { name: 'policy', in: 'path', required: true, schema: NAME },
+    { name: 'X-Forwarded-For', in: 'header', required: true, schema: { type: 'string' } },
+  ];
+  const responses = {
+    ...Object.fromEntries([400, 401, 403, 503].map((status) => [status, ERRORS[status]])),
+    200: { description: 'Allowed.', headers: RATE_LIMIT_HEADERS },
+    [denial]: {
+      description: 'Denied, if it has the RateLimit headers.',
+      headers: { ...RATE_LIMIT_HEADERS, ...RETRY_AFTER },
+    },
+  };
+  return { get: { operationId, summary, security: [{}, { gatewayToken: [] }], parameters, responses } };
+}
+
 const LIMIT = {
   operationId: 'limit',
   summary: 'Decide one request, and charge it if it is allowed.',
-  requestBody: { required: true, content: content({ oneOf: [ref('LoneRule'), ref('Rules')] }) },
+  requestBody: {
+    required: true,
+    content: content({ oneOf: [ref('LoneRule'), ref('Rules'), ref('PolicyCall')] }),
+  },
   responses: {
     200: { description: 'Allowed.', headers: RATE_LIMIT_HEADERS, content: content(ref('Decision')) },
     429: {
       description: 'Denied.',
-      headers: {
-        ...RATE_LIMIT_HEADERS,
-        'Retry-After': header(
-          'Seconds to wait. It is absent if the cost can never be allowed.',
-          'integer',
-          false,
-        ),
-      },
+      headers: { ...RATE_LIMIT_HEADERS, ...RETRY_AFTER },
       content: content(ref('Decision')),
     },
     409: {
@@ -174,8 +237,21 @@ export const OPENAPI: Reply = json(200, {
   security: [{}, { token: [] }],
   paths: {
     '/v1/limit': { post: LIMIT },
-    '/v1/release': onLease('release', 'released', 'Free the places that a lease holds.'),
-    '/v1/renew': onLease('renew', 'renewed', 'Let a lease last for its window from now.'),
+    '/v1/release': change('release', 'Lease', 'released', 'Free the places that a lease holds.'),
+    '/v1/renew': change('renew', 'Lease', 'renewed', 'Let a lease last for its window from now.'),
+    '/v1/reset': change('reset', 'Caller', 'reset', 'Start a caller afresh under a policy.'),
+    '/v1/forward-auth/{policy}': gateway(
+      'forwardAuth',
+      429,
+      "Decide a visitor's request for Caddy or Traefik.",
+    ),
+    '/v1/auth-request/{policy}': gateway('authRequest', 403, "Decide a visitor's request for nginx."),
   },
-  components: { schemas: SCHEMAS, securitySchemes: { token: { type: 'http', scheme: 'bearer' } } },
+  components: {
+    schemas: SCHEMAS,
+    securitySchemes: {
+      token: { type: 'http', scheme: 'bearer' },
+      gatewayToken: { type: 'apiKey', in: 'header', name: 'Throttr-Token' },
+    },
+  },
 });

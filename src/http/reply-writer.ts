@@ -23,11 +23,16 @@ export class ReplyWriter {
     this.#keptAlive = `keep-alive\r\nKeep-Alive: timeout=${Math.floor(keepAliveMs / 1000)}`;
   }
 
-  write({ status, headers, body }: Reply, keepsAlive: boolean, withBody: boolean = true): void {
+  write({ status, headers, body }: Reply, keepsAlive: boolean): void {
     const bytes = typeof body === 'string' ? Buffer.from(body) : body;
     const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}\r\n`);
     this.open(status, keepsAlive).latin1(`${lines.join('')}Content-Length: ${bytes.length}\r\n\r\n`);
-    if (withBody) this.out.copy(bytes);
+    this.out.copy(bytes);
+  }
+
+  /** Takes back the body of the reply that starts at `start`, which is the last one. */
+  dropBody(start: number): void {
+    this.out.length = this.out.bytes.indexOf('\r\n\r\n', start) + 4;
   }
 
   /** Writes the status line and the headers that every reply has. */

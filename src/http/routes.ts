@@ -2,35 +2,22 @@ import type { IncomingMessage } from 'node:http';
 import type { ControlPlane } from '../core/control-plane.js';
 import type { ConnectionView } from '../core/protocol.js';
 import { Refusal } from '../core/refusals.js';
-import type { Decider } from '../decide/decider.js';
-import { type Answer, DecisionQueue } from '../decide/decision-queue.js';
-import { isDecided, Outcome } from '../rules/outcome.js';
-import { Op } from '../store/batch.js';
+import type { DecisionQueue } from '../decide/decision-queue.js';
 import type { Eventually } from '../store/store.js';
 import { Dashboard } from './dashboard/dashboard.js';
-import { notDecided } from './decision-reply.js';
+import { Command, COMMAND_NAMES, type Decided, DecisionRoutes } from './decision-routes.js';
+import { GATEWAYS } from './gateway.js';
 import type { Guard } from './guard.js';
-import { isJsonType, parseLeaseRequest, parseLimitRequest } from './limit-request.js';
+import { isJsonType } from './limit-request.js';
 import { LoopDelay } from './loop-delay.js';
 import { type MetricSources, scrape } from './metrics.js';
 import { OPENAPI } from './openapi.js';
 import { failure, json, type Reply, SHUTTING_DOWN, STORE_UNAVAILABLE } from './reply.js';
 
-export type RouteParts = Omit<MetricSources, 'delay'> & { readonly decider: Decider };
-
-/** A decision, with the form of its request. */
-export type Decided = Answer & { readonly joint: boolean };
+export type RouteParts = Omit<MetricSources, 'delay'>;
 
 /** What a request's head has earned: its reply, or the function that answers its body. */
 export type Plan = Reply | ((body: Buffer) => Eventually<Reply | Decided>);
-
-/** The requests that are counted, each of which is a route under `/v1/`. */
-export const enum Command {
-  Limit,
-  Release,
-  Renew,
-}
-export const COMMAND_NAMES: readonly string[] = ['limit', 'release', 'renew'];
 
 const READING = ['GET', 'HEAD'];
 const NOT_FOUND = failure(
@@ -45,18 +32,18 @@ export class Routes {
   stopping = false;
   readonly #parts: RouteParts;
   readonly #plane: ControlPlane;
-  readonly #requests: Float64Array;
   readonly #guard: Guard;
-  readonly #decisions: DecisionQueue;
+  readonly #queue: DecisionQueue;
+  readonly #decisions: DecisionRoutes;
   readonly #dashboard: Dashboard;
   readonly #delay = new LoopDelay();
 
   constructor(parts: RouteParts, guard: Guard, requests: Float64Array) {
-    this.#requests = requests;
     this.#parts = parts;
     this.#plane = parts.plane;
     this.#guard = guard;
-    this.#decisions = new DecisionQueue(parts.plane, parts.decider);
+    this.#queue = parts.decider.queue;
+    this.#decisions = new DecisionRoutes(parts.decider, requests);
     this.#dashboard = new Dashboard(parts.plane, parts.facts);
   }
 
@@ -67,7 +54,19 @@ export class Routes {
     if (wrongHost) return wrongHost;
     const file = path === '/openapi.json' ? OPENAPI : this.#dashboard.files.get(path);
     if (file) return checkMethod(request, READING) ?? file;
-    const command: Command = COMMAND_NAMES.findIndex((name) => path === `/v1/${name}`);
+    const gateway = GATEWAYS.find((each) => path.startsWith(each.path));
+    if (gateway) {
+      const ask = (): Promise<Reply | Decided> =>
+        this.#decisions.gateway(gateway.form, path.slice(gateway.path.length), request);
+      return (
+        this.#guard.checkGatewayToken(request, connection) ??
+        checkMethod(request, READING) ??
+        ((): Eventually<Reply | Decided> => this.#unableToAsk(connection) ?? ask())
+      );
+    }
+    const command: Command = COMMAND_NAMES.slice(0, Command.ForwardAuth).findIndex(
+      (name) => path === `/v1/${name}`,
+    );
     // Browsers ask for icons unbidden, which is no failed attempt at the token.
     if (path !== '/metrics' && command < 0 && !path.startsWith('/dashboard/')) return NOT_FOUND;
 
@@ -77,14 +76,15 @@ export class Routes {
     if (path === '/metrics') return () => scrape({ ...this.#parts, delay: this.#delay });
     if (command < 0) return () => this.#dashboardData(path, query);
     return bringsJson(request)
-      ? (body): Eventually<Reply | Decided> => this.#ask(command, body, connection)
+      ? (body): Eventually<Reply | Decided> =>
+          this.#unableToAsk(connection) ?? this.#decisions.post(command, body)
       : NOT_JSON;
   }
 
   /** Once this resolves, nothing here changes the store. */
   stopDeciding(): Promise<void> {
     this.stopping = true;
-    return this.#decisions.settled();
+    return this.#queue.settled();
   }
 
   stop(): void {
@@ -102,25 +102,12 @@ export class Routes {
     return (await this.#dashboard.data(path, new URLSearchParams(query))) ?? NOT_FOUND;
   }
 
-  #ask(command: Command, body: Buffer, connection: ConnectionView): Eventually<Reply | Decided> {
-    // Checked only now, since the shutdown may have begun while the body arrived.
+  /** This is checked only once the body is there, since the shutdown may have begun while it arrived. */
+  #unableToAsk(connection: ConnectionView): Reply | undefined {
     if (this.stopping) return SHUTTING_DOWN;
-    const parsed = command === Command.Limit ? parseLimitRequest(body) : parseLeaseRequest(body);
-    if (typeof parsed !== 'string' && 'status' in parsed) return parsed;
-    if (this.#decisions.full) {
-      this.#plane.refusals.report(TOO_MANY_WAITING, connection);
-      return failure(503, 'Nothing was decided: too many requests are waiting for the store.');
-    }
-    if (typeof parsed === 'string') return this.#applyToLease(command, parsed);
-    return this.#decisions.decide(parsed).then((answer) => ({ ...answer, joint: parsed.joint }));
-  }
-
-  async #applyToLease(command: Command, lease: string): Promise<Reply> {
-    const releases = command === Command.Release;
-    const outcome = await this.#decisions.applyToLease(releases ? Op.Release : Op.Renew, lease);
-    this.#requests[command]++;
-    if (!isDecided(outcome)) return notDecided(outcome, false);
-    return json(200, { [releases ? 'released' : 'renewed']: outcome === Outcome.Allowed });
+    if (!this.#queue.full) return undefined;
+    this.#plane.refusals.report(TOO_MANY_WAITING, connection);
+    return failure(503, 'Nothing was decided: too many requests are waiting for the store.');
   }
 }
 

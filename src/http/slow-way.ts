@@ -3,9 +3,10 @@ import { messageOf } from '../base/errors.js';
 import type { Logger } from '../base/log.js';
 import { settled, type Task } from '../core/protocol.js';
 import { Refusal, type Refusals } from '../core/refusals.js';
+import type { Decided } from './decision-routes.js';
 import { failure, type Reply } from './reply.js';
 import type { ReplyWriter } from './reply-writer.js';
-import type { Decided, Plan, Routes } from './routes.js';
+import type { Plan, Routes } from './routes.js';
 import { createParser, MAX_HEADER_BYTES, Progress, SlowRequest } from './slow-request.js';
 import type { HttpConnection } from './state.js';
 
@@ -87,8 +88,10 @@ export class SlowWay {
       log.error({ cause: messageOf(error) }, 'Could not answer an HTTP request');
       answer = FAILED;
     }
-    if ('status' in answer) replies.write(answer, keepsAlive, head?.method !== 'HEAD');
+    const start = replies.out.length;
+    if ('status' in answer) replies.write(answer, keepsAlive);
     else writeDecision(answer, keepsAlive);
+    if (head?.method === 'HEAD') replies.dropBody(start);
     state.used = true;
     state.finished = !keepsAlive;
   }
@@ -104,7 +107,10 @@ export class SlowWay {
 
   /** A reply that comes before the end of its request also ends the connection. */
   #hangUp({ state }: HttpConnection, reply: Reply): undefined {
-    this.#parts.replies.write(reply, false, state.slow?.head?.method !== 'HEAD');
+    const { replies } = this.#parts;
+    const start = replies.out.length;
+    replies.write(reply, false);
+    if (state.slow?.head?.method === 'HEAD') replies.dropBody(start);
     state.endSlowRequest();
     state.finished = true;
   }

@@ -2,15 +2,15 @@ import { ThrottrError } from '../base/errors.js';
 import { MAX_KEY_BYTES } from './bounds.js';
 
 /** Checks a key or a channel's name. Text counts as UTF-8. */
-export function checkKey(key: unknown, field: string): string | Uint8Array {
+export function checkKey(key: unknown, field: string, maxBytes: number = MAX_KEY_BYTES): string | Uint8Array {
   if (typeof key !== 'string' && !isUint8Array(key)) {
     throw invalid(`${field} must be a string or a Uint8Array.`);
   }
   // A UTF-16 unit takes at most three bytes, so most keys need no measuring.
-  if (key.length * 3 > MAX_KEY_BYTES && Buffer.byteLength(key) > MAX_KEY_BYTES) {
+  if (key.length * 3 > maxBytes && Buffer.byteLength(key) > maxBytes) {
     throw new ThrottrError(
       'ERR_KEY_TOO_LONG',
-      `${field} is ${Buffer.byteLength(key)} bytes long and the most is ${MAX_KEY_BYTES}; shorten it or hash it.`,
+      `${field} is ${Buffer.byteLength(key)} bytes long and the most is ${maxBytes}; shorten it or hash it.`,
     );
   }
   return key;

@@ -3,7 +3,7 @@ import { MAX_KEY_BYTES, MAX_RULES } from './bounds.js';
 import { invalid } from './checks.js';
 import type { CheckedRule } from './rule.js';
 
-const VERSION = 1;
+export const LEASE_VERSION = 1;
 
 /**
  * Byte offsets in a lease, which callers see in base64url. It names its keys, so that any node can find its holds.
@@ -17,7 +17,7 @@ export const enum Lease {
 }
 
 export const LEASE_ID_BYTES: number = Lease.Keys - Lease.Id;
-const MAX_LEASE_BYTES = Lease.Keys + MAX_RULES * (1 + MAX_KEY_BYTES);
+export const MAX_LEASE_BYTES: number = Lease.Keys + MAX_RULES * (1 + MAX_KEY_BYTES);
 
 /** The lease for the holds that a decision of these rules was granted, or `undefined` if they ask for none. */
 export function formatLease(id: Uint8Array, rules: readonly CheckedRule[]): string | undefined {
@@ -26,7 +26,7 @@ export function formatLease(id: Uint8Array, rules: readonly CheckedRule[]): stri
     .map(({ key }) => Buffer.from(key));
   if (keys.length === 0) return undefined;
   return Buffer.concat([
-    Buffer.of(VERSION),
+    Buffer.of(LEASE_VERSION),
     id,
     ...keys.flatMap((key) => [Buffer.of(key.length), key]),
   ]).toString('base64url');
@@ -51,5 +51,5 @@ export function countLeaseKeys(bytes: Buffer, start: number, end: number): numbe
   let count = 0;
   let at = start + Lease.Keys;
   for (; at < end && count < MAX_RULES; count++) at += 1 + bytes[at];
-  return at === end && bytes[start + Lease.Version] === VERSION ? count : 0;
+  return at === end && bytes[start + Lease.Version] === LEASE_VERSION ? count : 0;
 }

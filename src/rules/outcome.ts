@@ -11,6 +11,12 @@ export const enum Outcome {
   /** A door could not read the request. */
   Invalid,
   UnknownTimeZone,
+  UnknownPolicy,
+  UnknownTier,
+  /** A cost is given for a rule that the policy lacks. */
+  UnknownRule,
+  /** A concurrency rule of a policy would be forced or refunded. */
+  UnfitForLease,
 }
 
 export type Decided = Outcome.Allowed | Outcome.Denied;
@@ -30,4 +36,8 @@ export const WHY_UNDECIDED: Readonly<Record<Undecided, string>> = {
   [Outcome.Unavailable]: 'the store did not answer',
   [Outcome.Invalid]: 'two rules share a key, or the server cannot read a rule',
   [Outcome.UnknownTimeZone]: 'the server does not know the timeZone',
+  [Outcome.UnknownPolicy]: 'the server has no such policy',
+  [Outcome.UnknownTier]: 'the policy has no such tier',
+  [Outcome.UnknownRule]: 'the policy has no rule of such a name',
+  [Outcome.UnfitForLease]: 'a concurrency rule can be neither forced nor refunded',
 };

@@ -19,11 +19,24 @@ export interface LimitAllResult extends LimitResult {
   rules: RuleResult[];
 }
 
+export interface PolicyRuleResult extends RuleResult {
+  name: string;
+  /** The rule's limit in the caller's tier. */
+  limit: number;
+  /** The rule's window, or the length of its calendar's present period. */
+  windowMs: number;
+}
+
+/** A caller whose tier is unlimited has no `rules`, and `remaining` is then Infinity. */
+export interface PolicyResult extends LimitResult {
+  rules: PolicyRuleResult[];
+}
+
 /** What several rules come to: the least that remains, and the longest waits. */
 export function strictest(results: readonly RuleResult[]): RuleResult {
   return {
     remaining: Math.min(...results.map(({ remaining }) => remaining)),
-    resetMs: Math.max(...results.map(({ resetMs }) => resetMs)),
-    retryMs: Math.max(...results.map(({ retryMs }) => retryMs)),
+    resetMs: Math.max(0, ...results.map(({ resetMs }) => resetMs)),
+    retryMs: Math.max(0, ...results.map(({ retryMs }) => retryMs)),
   };
 }

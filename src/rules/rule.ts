@@ -198,12 +198,12 @@ function checkName<Name extends string>(
   return name;
 }
 
-function checkForce(force: unknown = false): boolean {
+export function checkForce(force: unknown = false): boolean {
   if (typeof force !== 'boolean') throw invalid('force must be true or false.');
   return force;
 }
 
-function checkInteger(value: unknown, min: number, path: string, field: string): number {
+export function checkInteger(value: unknown, min: number, path: string, field: string): number {
   if (typeof value === 'number' && Number.isSafeInteger(value) && value >= min) return value;
   throw invalid(`${path}${field} must be a whole number from ${min} to ${Number.MAX_SAFE_INTEGER}.`);
 }

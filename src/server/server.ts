@@ -11,12 +11,14 @@ import { Turns } from '../core/turns.js';
 import { windDown, windDownApart } from '../core/wind-down.js';
 import { Decider } from '../decide/decider.js';
 import type { HttpProtocol } from '../http/http-protocol.js';
+import { Policies } from '../policy/policies.js';
 import { VALUE_SIZES } from '../protocol/throttr/commands.js';
 import { reportConnectionBound } from './bounds.js';
 import { planDescriptors } from './descriptors.js';
 import { chooseEngines, type Engines } from './engines.js';
 import { listenOnPort, resolveHost } from './listen.js';
 import { planMemory } from './memory-plan.js';
+import { openPolicyFile } from './policy-files.js';
 import { checkPorts, countListeners, openPorts } from './ports.js';
 import { openLocalRecords, type Records } from './records.js';
 import { reloader } from './reload.js';
@@ -40,7 +42,8 @@ export interface Server {
   /** The streams in use: `native` or `node`. */
   readonly streams: string;
   /**
-   * Reads the token file and the certificate again. If a file is bad, it keeps the old ones, logs why and rejects.
+   * Reads the token file, the certificate and the policies again. If a file is bad, what it would replace stays in
+   * force, and the call logs why and rejects.
    */
   reload(): Promise<void>;
   /**
@@ -89,6 +92,9 @@ async function start(
   const host = await resolveHost(settings.host);
   const memory = planMemory(settings, sharedUrl === undefined, engines.sockets);
   let started = false;
+  const policies = new Policies(sharedUrl?.cluster === true);
+  const policyFile = await openPolicyFile(settings, policies, log);
+  endings.push(() => policyFile?.stop());
 
   const redis =
     sharedUrl && (await redisOptions(sharedUrl, settings, VALUE_SIZES[settings.valueSize], throttled(log)));
@@ -121,7 +127,7 @@ async function start(
   const { streams, output, meter, channels, connections, refusals, inTurn } = turns;
   const publisher = new Publisher(output, connections, settings.maxBacklog);
   const plane: ControlPlane = { store, clock, meter, channels, connections, publisher, refusals, inTurn };
-  const doorParts = { settings, access, plane, decider: new Decider(plane) };
+  const doorParts = { settings, access, plane, decider: new Decider(plane, policies) };
   const ports = await openPorts(host, turns, doorParts);
   endings.push(async () => {
     await Promise.all([http?.stopDeciding(), finishReplies(turns, log)]);
@@ -172,7 +178,7 @@ async function start(
   warnIfOpen(host, access, log);
   return {
     ...facts,
-    reload: reloader(settings, access, [...turns.protocols.keys()], log, redis?.certificates),
+    reload: reloader(settings, access, [...turns.protocols.keys()], log, redis?.certificates, [policyFile]),
   };
 }
 

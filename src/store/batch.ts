@@ -1,3 +1,6 @@
+import { MAX_RULES } from '../rules/bounds.js';
+import { copyBytes } from './copy.js';
+
 /**
  * What a store is asked to do. Each comment gives the fields read, then those written on success.
  * Every operation but `None` also reads the key, and sees no record from the instant of its deadline.
@@ -71,6 +74,8 @@ export const enum RuleFlag {
   Force = 0x100,
   /** The group is followed by one `None` for each rule, with its Block, MaxDelay, Lease and Calendar. Without it they are 0. */
   HasTerms = 0x200,
+  /** The key is in `composedKeys` and not in `bytes`. All rules of a decision have this, or none has. */
+  ComposedKey = 0x400,
 }
 
 /** Whether an operation of a request has `ValueAt` and `ValueSize` among its arguments. */
@@ -184,6 +189,13 @@ export const enum Field {
 export const CAPACITY = 1024;
 const VALUES_SIZE = 256 * 1024;
 const NO_BYTES = Buffer.alloc(0);
+/** Each operation has a place for a composed key. An odd number of cache lines spreads the places over the cache. */
+const COMPOSED_BYTES_PER_WORD = 320 / Field.Stride;
+
+/** Where in `composedKeys` the operation at a word has its place. */
+export function composedKeyAt(at: number): number {
+  return at * COMPOSED_BYTES_PER_WORD;
+}
 
 /** Fixed-size operations in one typed array. Results overwrite the arguments. */
 export class Batch {
@@ -195,14 +207,29 @@ export class Batch {
   bytes: Buffer = NO_BYTES;
   /** Where a store puts the values that it read. Each `Store.run` fills it from the start. */
   values: Buffer;
+  /** Holds the keys that no request spells out. A decision that is begun in a batch that is not full has room here. */
+  composedKeys: Buffer;
+  readonly composedView: DataView;
+  /** What a door knows of a decision and no word can hold, by the number of its first operation. Stores leave it alone. */
+  readonly notes: unknown[] = [];
   readonly #usualValues: Buffer;
 
   constructor(
     words: Int32Array = new Int32Array((CAPACITY + MAX_GROUP_SIZE) * Field.Stride),
     values: Buffer = Buffer.allocUnsafeSlow(VALUES_SIZE),
+    composedKeys: Buffer = Buffer.allocUnsafeSlow(composedKeyAt((CAPACITY + MAX_RULES) * Field.Stride)),
   ) {
     this.words = words;
     this.values = this.#usualValues = values;
+    this.composedKeys = composedKeys;
+    this.composedView = new DataView(composedKeys.buffer, composedKeys.byteOffset, composedKeys.length);
+  }
+
+  /** The buffer that an operation's `KeyAt` points into. */
+  keyBytesOf(at: number): Buffer {
+    const { words } = this;
+    const composed = words[at + Field.Op] === Op.Limit && words[at + Field.Algorithm] & RuleFlag.ComposedKey;
+    return composed ? this.composedKeys : this.bytes;
   }
 
   get full(): boolean {
@@ -226,12 +253,28 @@ export class Batch {
     this.values = Buffer.allocUnsafeSlow(size);
   }
 
-  /** Keeps a copy of its operations, to wait for their results in, and gives its large arrays to a new batch. */
+  /** Keeps a copy of its operations and its rules' keys, to wait for results in, and gives its large arrays to a new batch. */
   handOver(): Batch {
-    const next = new Batch(this.words, this.#usualValues);
+    const next = new Batch(this.words, this.#usualValues, this.composedKeys);
     this.words = this.words.slice(0, this.end);
-    this.bytes = this.values = NO_BYTES;
+    this.bytes = this.composedKeys = this.#gatherRuleKeys();
+    this.values = NO_BYTES;
     return next;
+  }
+
+  #gatherRuleKeys(): Buffer {
+    const { words, end } = this;
+    let size = 0;
+    for (let at = 0; at < end; at += Field.Stride)
+      if (words[at + Field.Op] === Op.Limit) size += words[at + Field.KeySize];
+    const keys = Buffer.allocUnsafe(size);
+    for (let at = 0, to = 0; at < end; at += Field.Stride) {
+      if (words[at + Field.Op] !== Op.Limit) continue;
+      copyBytes(this.keyBytesOf(at), words[at + Field.KeyAt], words[at + Field.KeySize], keys, to);
+      words[at + Field.KeyAt] = to;
+      to += words[at + Field.KeySize];
+    }
+    return keys;
   }
 
   clear(): void {

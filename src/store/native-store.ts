@@ -14,6 +14,7 @@ interface Table {
     values: Buffer,
     seconds: number,
     nanos: number,
+    composedKeys?: Buffer,
   ): number;
   /** Writes the rows of one of 2^bits parts and returns their size, which may be more than `out` holds. */
   rows(part: number, bits: number, out: Buffer, seconds: number, nanos: number, withValues?: boolean): number;
@@ -62,6 +63,7 @@ export class NativeStore implements Store {
       batch.values,
       now.seconds,
       now.nanos,
+      batch.composedKeys,
     );
     if (stop > from || stop === batch.end) return stop;
     try {

@@ -3,7 +3,7 @@ import { MAX_CONCURRENCY, MAX_KEY_BYTES, MAX_RULES, MAX_WINDOW_MS } from '../rul
 import { type Batch, Field, RuleFlag } from './batch.js';
 import { getInt64, getUint64 } from './uint64.js';
 
-const KNOWN_BITS = RuleFlag.AlgorithmMask | RuleFlag.Force | RuleFlag.HasTerms;
+const KNOWN_BITS = RuleFlag.AlgorithmMask | RuleFlag.Force | RuleFlag.HasTerms | RuleFlag.ComposedKey;
 
 /** Stands for the word at which a rule's terms start, in a decision that has none. */
 export const NO_TERMS = -1;
@@ -26,7 +26,9 @@ export function wellFormedRules(batch: Batch, from: number, to: number): boolean
 }
 
 /** Whether the operations between two words name few enough keys, all distinct. `Release` and `Renew` need no more. */
-export function wellFormedKeys({ words, bytes }: Batch, from: number, to: number): boolean {
+export function wellFormedKeys(batch: Batch, from: number, to: number): boolean {
+  const { words } = batch;
+  const bytes = batch.keyBytesOf(from);
   if (to - from > MAX_RULES * Field.Stride) return false;
   for (let at = from; at < to; at += Field.Stride) {
     const keyAt = words[at + Field.KeyAt];

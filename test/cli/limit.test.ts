@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { POLICIES } from '../support/policies.js';
 import { againstServer, said } from './against-server.js';
 
 const RULE = 'limit k --limit 2 --window 1m';
@@ -64,4 +65,26 @@ test('prints a lease, which renew and release take', async () => {
     code: 1,
     stderr: expect.stringContaining('holds nothing'),
   });
+});
+
+test('decides by a policy, and purges a caller under it', async () => {
+  const { run } = await againstServer({ policies: POLICIES });
+  expect(await run('limit a --policy site --cost 2')).toEqual(
+    said('Allowed: 0 remaining, resets in 1m.\n  pages: 0 of 2 remaining\n'),
+  );
+  expect(await run('limit a --policy site')).toMatchObject({
+    code: 1,
+    stdout: expect.stringContaining('remaining, denied'),
+  });
+  expect(await run('limit a --policy site --tier staff')).toEqual(said('Allowed: the tier is unlimited.\n'));
+  expect([(await run('purge a --policy site')).code, (await run('purge a --policy site')).code]).toEqual([
+    0, 1,
+  ]);
+  expect(await run('limit a --policy sight')).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('--policy "sight"'),
+  });
+  expect((await run('limit a --policy site --window 1m')).stderr).toContain(
+    '--window does not go with --policy',
+  );
 });

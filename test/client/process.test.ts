@@ -69,6 +69,7 @@ it('imports no package and nothing of the server', () => {
     'rules/checks.js',
     'rules/lease.js',
     'rules/outcome.js',
+    'rules/policy-call.js',
     'rules/result.js',
     'rules/rule.js',
   ]);

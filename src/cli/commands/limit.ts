@@ -1,15 +1,17 @@
 import { Option } from 'commander';
-import { ThrottrError } from '../../base/errors.js';
-import type { LimitResult } from '../../client/types.js';
+import { codeOf, messageOf } from '../../base/errors.js';
+import { printable } from '../../base/printable.js';
+import type { LimitResult, PolicyOptions, PolicyResult, PolicyRuleResult } from '../../client/types.js';
 import { ALGORITHM_NAMES } from '../../rules/algorithms.js';
 import { CALENDAR_UNITS } from '../../rules/calendar.js';
+import { POLICY_FIELDS } from '../../rules/policy-call.js';
 import { checkRuleFor, type DecisionOptions, type LimitOptions, LONE_RULE_FIELDS } from '../../rules/rule.js';
 import { duration, flag, integer, misuse } from '../arguments.js';
 import { EXIT_REFUSED } from '../exit.js';
 import type { Subcommand } from '../subcommand.js';
 import { spanText } from '../time.js';
 
-type Flags = LimitOptions & DecisionOptions & { calendar?: string };
+type Flags = LimitOptions & DecisionOptions & { calendar?: string; policy?: string; tier?: string };
 
 export const limit: Subcommand<Flags> = {
   usage: 'limit <key>',
@@ -18,13 +20,13 @@ export const limit: Subcommand<Flags> = {
   flags: [
     flag(
       '--limit <number>',
-      'how much may be spent in each window (required)',
+      'how much may be spent in each window (required, unless --policy is given)',
       integer(0),
-    ).makeOptionMandatory(),
+    ),
     flag('--window <duration>', 'such as 30s, 1m or 1h30m (required, unless --calendar is given)', duration),
     new Option('--calendar <unit>', `end the window with the ${CALENDAR_UNITS.join(', ')}`),
     new Option('--time-zone <name>', "the calendar's zone, such as Europe/Berlin (default: UTC)"),
-    new Option('--algorithm <name>', ALGORITHM_NAMES.join(', ')).default(ALGORITHM_NAMES[0]),
+    new Option('--algorithm <name>', `${ALGORITHM_NAMES.join(', ')} (default: the first)`),
     flag('--burst <number>', 'how much a token bucket holds (default: the limit)', integer(1)),
     flag(
       '--cost <number>',
@@ -38,23 +40,25 @@ export const limit: Subcommand<Flags> = {
       duration,
     ),
     new Option('--force', 'charge even if the cost does not fit'),
+    new Option('--policy <name>', "decide by a policy in the server's file, instead of a rule"),
+    new Option('--tier <name>', "the caller's tier in that policy (default: what the file assigns)"),
   ],
   examples: [
     'limit login:42 --limit 5 --window 1m',
     'limit login:42 --limit 5 --window 1m --cost -1',
     'limit api:7 --limit 9 --window 1s --algorithm token-bucket',
     'limit plan:7 --limit 10000 --calendar month --time-zone Europe/Berlin',
+    'limit acct:7 --policy api',
   ],
   async run({ client, output, name, flags }) {
-    if (flags.window === undefined && flags.calendar === undefined)
-      throw misuse('Give --window or --calendar.');
-    const options = Object.fromEntries(
-      Object.entries(flags).filter(([field]) => LONE_RULE_FIELDS.includes(field)),
-    );
-    checkInFlagTerms(options);
-    const result = await client.limit(name(0), options as unknown as Flags);
+    const result = await (flags.policy === undefined
+      ? client.limit(name(0), ruleIn(flags))
+      : client.limit(name(0), policyCallIn(flags)).catch(inFlagTerms));
     if (!result.allowed) process.exitCode = EXIT_REFUSED;
-    await output.result(result, [verdict(result, flags.force === true)]);
+    const rules = 'rules' in result ? (result as PolicyResult).rules : undefined;
+    const lines =
+      rules?.length === 0 ? ['Allowed: the tier is unlimited.'] : [verdict(result, flags.force === true)];
+    await output.result(result, [...lines, ...(rules ?? []).map(ruleLine)]);
   },
 };
 
@@ -79,17 +83,45 @@ export const renew: Subcommand = {
 
 const HOLDS_NOTHING = 'The lease holds nothing: it has lapsed, was released, or is not one.';
 
-/** A rule's errors begin with the field, which is a flag here. */
-function checkInFlagTerms(options: object): void {
+function only(fields: readonly string[], flags: Flags): object {
+  return Object.fromEntries(Object.entries(flags).filter(([field]) => fields.includes(field)));
+}
+
+function ruleIn(flags: Flags): LimitOptions {
+  if (flags.tier !== undefined) throw misuse('--tier needs --policy.');
+  if (flags.limit === undefined) throw misuse('Give --limit or --policy.');
+  if (flags.window === undefined && flags.calendar === undefined)
+    throw misuse('Give --window or --calendar.');
+  const options = only(LONE_RULE_FIELDS, flags);
   try {
     checkRuleFor('', options);
   } catch (error) {
-    if (!(error instanceof ThrottrError)) throw error;
-    const dashed = (field: string): string => `--${field.replace(/[A-Z]/g, '-$&').toLowerCase()}`;
-    throw misuse(
-      error.message.replace(/^\w+/, dashed).replace('applies only with the algorithm', 'needs --algorithm'),
-    );
+    inFlagTerms(error);
   }
+  return options as LimitOptions;
+}
+
+function policyCallIn(flags: Flags): PolicyOptions {
+  const stray = LONE_RULE_FIELDS.find((field) => field in flags && !POLICY_FIELDS.includes(field));
+  if (stray !== undefined)
+    throw misuse(`${flagOf(stray)} does not go with --policy, whose rules are in the server's file.`);
+  return only(POLICY_FIELDS, flags) as PolicyOptions;
+}
+
+function flagOf(field: string): string {
+  return `--${field.replace(/[A-Z]/g, '-$&').toLowerCase()}`;
+}
+
+/** The errors of a rule or a policy begin with the field, which is a flag here. */
+function inFlagTerms(error: unknown): never {
+  if (codeOf(error) !== 'ERR_INVALID_ARGUMENT') throw error;
+  throw misuse(
+    messageOf(error).replace(/^\w+/, flagOf).replace('applies only with the algorithm', 'needs --algorithm'),
+  );
+}
+
+function ruleLine({ name, remaining, limit, retryMs }: PolicyRuleResult): string {
+  return `  ${printable(name)}: ${remaining} of ${limit} remaining${retryMs > 0 ? ', denied' : ''}`;
 }
 
 function verdict(

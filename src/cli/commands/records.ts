@@ -1,3 +1,4 @@
+import { Option } from 'commander';
 import type { Client, TimeLeft } from '../../client/types.js';
 import { duration, flag, quota } from '../arguments.js';
 import { escapeBytes, quoted } from '../../base/escape.js';
@@ -54,15 +55,22 @@ export const query: Subcommand = {
   },
 };
 
-export const purge: Subcommand = {
+export const purge: Subcommand<{ policy?: string }> = {
   usage: 'purge <key>',
   summary: 'delete a key, which resets its limit',
   description: 'Delete a counter or a value, or reset a rate limit. Exits with 1 if there is no such key.',
-  examples: ['purge login:42', "purge --escaped 'binary\\x00\\xff'"],
-  async run({ client, output, name }) {
+  flags: [
+    new Option('--policy <name>', 'start this caller afresh under a policy, apart from its shared rules'),
+  ],
+  examples: ['purge login:42', "purge --escaped 'binary\\x00\\xff'", 'purge acct:7 --policy api'],
+  async run({ client, output, name, flags: { policy } }) {
     const key = name(0);
-    if (await client.purge(key)) await output.done(`Purged ${quoted(key)}.`);
-    else await output.refused(noSuchKey(key));
+    if (await (policy === undefined ? client.purge(key) : client.reset(key, { policy })))
+      await output.done(`Purged ${quoted(key)}.`);
+    else
+      await output.refused(
+        policy === undefined ? noSuchKey(key) : `${quoted(key)} has spent nothing under that policy.`,
+      );
   },
 };
 

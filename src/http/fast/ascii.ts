@@ -10,6 +10,8 @@ export const enum Ascii {
   Zero = 0x30,
   Nine = 0x39,
   Colon = 0x3a,
+  Question = 0x3f,
+  UpperG = 0x47,
   OpenBracket = 0x5b,
   Backslash = 0x5c,
   CloseBracket = 0x5d,

@@ -1,4 +1,7 @@
 import type { DecisionBuilder } from '../../decide/builder.js';
+import { Caller } from '../../policy/caller.js';
+import type { Policies } from '../../policy/policies.js';
+import type { Policy, Tier } from '../../policy/policy.js';
 import { type AlgorithmRow, ALGORITHMS, ALGORITHM_NAMES, nameIn } from '../../rules/algorithms.js';
 import { MAX_KEY_BYTES, MAX_RULES, MAX_WINDOW_MS } from '../../rules/bounds.js';
 import { type Calendar, CALENDAR_UNITS, calendarsIn } from '../../rules/calendar.js';
@@ -26,6 +29,8 @@ const enum Member {
   MaxDelay = 512,
   Rules = 1024,
   Force = 2048,
+  Policy = 4096,
+  Tier = 8192,
 }
 
 const MEMBERS = new Map([
@@ -41,9 +46,12 @@ const MEMBERS = new Map([
   ['maxDelay', Member.MaxDelay],
   ['rules', Member.Rules],
   ['force', Member.Force],
+  ['policy', Member.Policy],
+  ['tier', Member.Tier],
 ]);
 
 const REQUIRED = Member.Key | Member.Limit;
+const BY_POLICY = Member.Policy | Member.Tier | Member.Key | Member.Cost;
 const TERMS = Member.Calendar | Member.Block | Member.MaxDelay;
 const TRUE = new AsciiText('true');
 const FALSE = new AsciiText('false');
@@ -58,6 +66,9 @@ export class OrdinaryBody {
   /** Whether the last body that was recognised came as `{ rules }`. */
   joint = false;
   force = false;
+  /** These are set if it named them. */
+  policy: Policy | undefined;
+  tier: Tier | undefined;
   /** These describe its last rule. */
   keyAt = 0;
   keySize = 0;
@@ -72,7 +83,7 @@ export class OrdinaryBody {
 
   readonly #members = new Spellings((name) => MEMBERS.get(name) ?? Member.None);
   readonly #windows = new Spellings((text) => parseWindow(text) ?? 0);
-  /** A lease names its keys, which are gone by the time of the reply, so such rules take the slow way. */
+  /** A release takes the slow way, and so does the rule that grants the lease. */
   readonly #algorithms = new Spellings((text) => {
     const name = nameIn(ALGORITHM_NAMES, text);
     return name === undefined || ALGORITHMS[name].leases ? undefined : ALGORITHMS[name];
@@ -82,6 +93,10 @@ export class OrdinaryBody {
   );
   readonly #zones = new Spellings(calendarsIn);
   readonly #builder: DecisionBuilder;
+  readonly #policies: Policies;
+  readonly #caller = new Caller();
+  #tierAt = 0;
+  #tierEnd = 0;
   #unit = 0;
   #zone: readonly Calendar[] | undefined;
 
@@ -93,7 +108,8 @@ export class OrdinaryBody {
   #textAt = 0;
   #textEnd = 0;
 
-  constructor(builder: DecisionBuilder) {
+  constructor(builder: DecisionBuilder, policies: Policies) {
+    this.#policies = policies;
     this.#builder = builder;
   }
 
@@ -109,9 +125,12 @@ export class OrdinaryBody {
     this.#at = start;
     this.#end = end;
     this.force = false;
+    this.policy = this.tier = undefined;
     const given = this.#object(batch, true) & ~Member.Force;
     this.joint = given === Member.Rules;
-    const sound = this.joint ? wellFormedRules(batch, first, batch.end) : this.#addRule(batch, given);
+    let sound: boolean;
+    if (given & Member.Policy) sound = this.#beginPolicy(batch, given);
+    else sound = this.joint ? wellFormedRules(batch, first, batch.end) : this.#addRule(batch, given);
     const ordinary = sound && this.#skipBlanks() === end;
     if (!ordinary) this.#builder.abandon(batch);
     return ordinary;
@@ -124,7 +143,7 @@ export class OrdinaryBody {
     this.numbers.windowMs = this.numbers.burst = this.terms.blockMs = this.terms.maxDelayMs = 0;
     this.terms.calendar = this.#zone = undefined;
     this.numbers.cost = 1;
-    let seen: number = outermost ? Member.None : Member.Rules | Member.Force;
+    let seen: number = outermost ? Member.None : Member.Rules | Member.Force | Member.Policy | Member.Tier;
     let given: number = Member.None;
     do {
       const member = this.#string() ? this.#members.of(this.#view, this.#textAt, this.#textEnd) : Member.None;
@@ -159,6 +178,13 @@ export class OrdinaryBody {
           this.#string() &&
           (this.#zone = this.#zones.of(this.#view, this.#textAt, this.#textEnd)) !== undefined
         );
+      case Member.Policy:
+        return (
+          this.#string() &&
+          (this.policy = this.#policies.index.find(this.#bytes, this.#textAt, this.#textEnd)) !== undefined
+        );
+      case Member.Tier:
+        return this.#string() && (this.#tierAt = this.#textAt) < (this.#tierEnd = this.#textEnd);
       case Member.Force:
         return (this.force = this.#takeWord(TRUE)) || this.#takeWord(FALSE);
       case Member.Algorithm: {
@@ -185,9 +211,22 @@ export class OrdinaryBody {
     return this.#take(Ascii.CloseBracket);
   }
 
+  #beginPolicy(batch: Batch, given: number): boolean {
+    const policy = this.policy as Policy;
+    if (given & ~BY_POLICY || !(given & Member.Key) || policy.grantsLeases) return false;
+    if (
+      given & Member.Tier &&
+      (this.tier = policy.tiers.find(this.#bytes, this.#tierAt, this.#tierEnd)) === undefined
+    )
+      return false;
+    const caller = this.#caller.moveTo(this.#bytes, this.keyAt, this.keyAt + this.keySize, false);
+    this.#builder.beginPolicy(batch, this.tier ?? policy.tierOf(caller), caller, this.numbers.cost);
+    return true;
+  }
+
   #addRule(batch: Batch, given: number): boolean {
     const { algorithm, numbers, terms } = this;
-    if ((given & (REQUIRED | Member.Rules)) !== REQUIRED) return false;
+    if ((given & (REQUIRED | Member.Rules | Member.Tier)) !== REQUIRED) return false;
     if (given & Member.Calendar) terms.calendar = (this.#zone ?? calendarsIn('UTC'))?.[this.#unit];
     else if (given & Member.TimeZone || numbers.windowMs === 0) return false;
     this.hasTerms = (given & TERMS) !== 0;

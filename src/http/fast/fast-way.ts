@@ -1,10 +1,14 @@
 import type { Frames } from '../../core/protocol.js';
 import type { DecisionBuilder } from '../../decide/builder.js';
+import type { Decider } from '../../decide/decider.js';
+import type { Policy } from '../../policy/policy.js';
 import type { Batch } from '../../store/batch.js';
 import { viewOf } from '../../streams/writer.js';
+import { Form } from '../decision-reply.js';
 import type { HttpConnection, HttpState } from '../state.js';
 import { Ascii } from './ascii.js';
 import { OrdinaryBody } from './body.js';
+import type { GatewayHead } from './gateway-head.js';
 import { type OrdinaryHead, Recognised } from './head.js';
 import { MAX_PATTERN_BYTES, NO_MATCH, Pattern } from './pattern.js';
 
@@ -13,13 +17,15 @@ const MAX_LOOKS = 3;
 
 /** The bits of a decision's tag. */
 export const enum Tag {
-  Joint = 1,
-  KeepsAlive = 2,
+  /** These hold a `Form`. */
+  Form = 3,
+  KeepsAlive = 4,
 }
 
 /** Turns ordinary decision requests into rules where they lie, and stops at any other request. */
 export class FastWay {
   readonly #head: OrdinaryHead;
+  readonly #gateway: GatewayHead;
   readonly #body: OrdinaryBody;
   readonly #builder: DecisionBuilder;
   readonly #maxBodyBytes: number;
@@ -27,9 +33,15 @@ export class FastWay {
   #viewed: Buffer = Buffer.alloc(0);
   #view: DataView = viewOf(this.#viewed);
 
-  constructor(head: OrdinaryHead, builder: DecisionBuilder, maxBodyBytes: number) {
+  constructor(
+    head: OrdinaryHead,
+    gateway: GatewayHead,
+    { builder, policies }: Decider,
+    maxBodyBytes: number,
+  ) {
     this.#builder = builder;
-    this.#body = new OrdinaryBody(builder);
+    this.#gateway = gateway;
+    this.#body = new OrdinaryBody(builder, policies);
     this.#head = head;
     this.#maxBodyBytes = maxBodyBytes;
   }
@@ -37,7 +49,7 @@ export class FastWay {
   /** As `Protocol.decode`. */
   decode({ input, state }: HttpConnection, batch: Batch): boolean {
     if (batch.bytes !== this.#viewed) this.#view = viewOf((this.#viewed = batch.bytes));
-    if (state.pattern !== undefined && state.pattern.tokenVersion !== this.#head.tokenVersion) {
+    if (state.pattern?.isStale(this.#head.tokenVersion)) {
       state.pattern = undefined;
       state.misses = 0;
     }
@@ -48,7 +60,7 @@ export class FastWay {
       const frameEnd =
         pattern?.read(this.#builder, batch, this.#view, frame, input.end, this.#maxBodyBytes) ?? NO_MATCH;
       if (pattern !== undefined && frameEnd !== NO_MATCH) {
-        this.#finish(batch, pattern.force, Tag.KeepsAlive, frame);
+        this.#finish(batch, pattern.force, Form.Lone | Tag.KeepsAlive, frame);
         input.cursor = frameEnd;
       } else if (!this.#read(input, state, batch)) return input.needed === 0;
       state.looks = 0;
@@ -73,10 +85,15 @@ export class FastWay {
       input.cursor += 2;
       return true;
     }
-    const recognised = head.read(bytes, this.#view, frame, end);
+    const fromGateway = bytes[frame] === Ascii.UpperG;
+    const recognised = fromGateway
+      ? this.#gateway.read(bytes, this.#view, frame, end)
+      : head.read(bytes, this.#view, frame, end);
     if (recognised === Recognised.SoFar && state.looks++ < MAX_LOOKS) return waitFor(input, end - frame + 1);
     state.looks = 0;
-    if (recognised !== Recognised.Ordinary || head.bodySize > this.#maxBodyBytes) return false;
+    if (recognised !== Recognised.Ordinary) return false;
+    if (fromGateway) return this.#addGatewayRequest(input, batch);
+    if (head.bodySize > this.#maxBodyBytes) return false;
     const frameEnd = head.bodyAt + head.bodySize;
     state.awaitsBody = frameEnd > end;
     if (state.awaitsBody) return waitFor(input, frameEnd - frame);
@@ -84,7 +101,7 @@ export class FastWay {
     this.#finish(
       batch,
       body.force,
-      (body.joint ? Tag.Joint : 0) | (head.keepsAlive ? Tag.KeepsAlive : 0),
+      (body.joint ? Form.Joint : Form.Lone) | (head.keepsAlive ? Tag.KeepsAlive : 0),
       frame,
     );
     // Nothing after "Connection: close" is served.
@@ -96,6 +113,14 @@ export class FastWay {
       isTimeToLearn(++state.misses)
     )
       state.pattern = new Pattern(bytes, frame, head, body);
+    return true;
+  }
+
+  #addGatewayRequest(input: Frames, batch: Batch): true {
+    const { policy, caller, form, keepsAlive, end } = this.#gateway;
+    this.#builder.beginPolicy(batch, (policy as Policy).tierOf(caller), caller, 1);
+    this.#finish(batch, false, form | (keepsAlive ? Tag.KeepsAlive : 0), input.cursor);
+    input.cursor = keepsAlive ? end : input.end;
     return true;
   }
 }

@@ -3,7 +3,8 @@ import { AsciiText } from '../../streams/ascii-text.js';
 import { Spellings } from '../../streams/spellings.js';
 import type { Guard } from '../guard.js';
 import { isJsonType } from '../limit-request.js';
-import { Ascii, endOfPrintable, isDigit } from './ascii.js';
+import { Ascii, isDigit } from './ascii.js';
+import { Header, HeaderLines, Line } from './header-lines.js';
 
 export const enum Recognised {
   Ordinary,
@@ -12,42 +13,8 @@ export const enum Recognised {
   No,
 }
 
-/** The headers that matter, as bits, since each may come only once. */
-const enum Header {
-  Other = 0,
-  Host = 1,
-  ContentType = 2,
-  ContentLength = 4,
-  Connection = 8,
-  Authorization = 16,
-  /** It is malformed, or changes how the request is read. */
-  Unusual = 32,
-}
-
-const HEADERS = new Map([
-  ['host', Header.Host],
-  ['content-type', Header.ContentType],
-  ['content-length', Header.ContentLength],
-  ['connection', Header.Connection],
-  ['authorization', Header.Authorization],
-  ['transfer-encoding', Header.Unusual],
-  ['content-encoding', Header.Unusual],
-  ['proxy-connection', Header.Unusual],
-  ['expect', Header.Unusual],
-]);
-
-/** Whether each ordinary value of Connection keeps it open. The last is Java's offer of HTTP/2, which is ignored. */
-const KEEPS_ALIVE = new Map([
-  ['keep-alive', true],
-  ['close', false],
-  ['upgrade, http2-settings', true],
-]);
-
 const REQUEST_LINE = new AsciiText('POST /v1/limit HTTP/1.1\r\n');
 const BEARER_SIZE = 'Bearer '.length;
-/** These are far below what Node takes, so that no bound of the slow way can be at stake. */
-const MAX_HEAD_BYTES = 8192;
-const MAX_HEADERS = 100;
 const MAX_LENGTH_DIGITS = 6;
 
 /** Recognises the head of an ordinary decision request in place. It refuses nothing: all else takes the slow way. */
@@ -62,13 +29,10 @@ export class OrdinaryHead {
 
   readonly #token: Token | undefined;
   readonly #required: number;
+  readonly #lines = new HeaderLines();
   readonly #hosts: Spellings<boolean>;
   readonly #types = new Spellings(isJsonType);
-  readonly #connections = new Spellings((value) => KEEPS_ALIVE.get(value.toLowerCase()));
   readonly #schemes = new Spellings((scheme) => scheme.toLowerCase() === 'bearer ');
-  readonly #names = new Spellings((name) =>
-    /^[\w!#$%&'*+.^`|~-]+$/.test(name) ? (HEADERS.get(name.toLowerCase()) ?? Header.Other) : Header.Unusual,
-  );
 
   constructor(guard: Guard, token: Token | undefined) {
     this.#token = token;
@@ -81,60 +45,44 @@ export class OrdinaryHead {
   }
 
   read(bytes: Buffer, view: DataView, start: number, arrived: number): Recognised {
-    const end = Math.min(arrived, start + MAX_HEAD_BYTES);
-    const cutShort = end === arrived ? Recognised.SoFar : Recognised.No;
-    if (!REQUEST_LINE.isAt(view, start, Math.min(REQUEST_LINE.size, end - start))) return Recognised.No;
+    if (!REQUEST_LINE.isAt(view, start, Math.min(REQUEST_LINE.size, arrived - start))) return Recognised.No;
+    const lines = this.#lines;
+    lines.begin(start, start + REQUEST_LINE.size, arrived);
     this.keepsAlive = true;
-    let seen: number = Header.Unusual;
-    for (let line = start + REQUEST_LINE.size, count = 0; count <= MAX_HEADERS; count++) {
-      const at = endOfPrintable(view, line, end);
-      if (at >= end) return cutShort;
-      if (bytes[at] !== Ascii.Cr) return Recognised.No;
-      if (at + 1 === end) return cutShort;
-      if (bytes[at + 1] !== Ascii.Lf) return Recognised.No;
-      if (at === line) {
-        this.bodyAt = at + 2;
-        return (seen & this.#required) === this.#required ? Recognised.Ordinary : Recognised.No;
-      }
-      let nameEnd = line;
-      while (nameEnd < at && bytes[nameEnd] !== Ascii.Colon) nameEnd++;
-      if (nameEnd === at) return Recognised.No;
-      const header = this.#names.of(view, line, nameEnd);
-      if (seen & header || (header !== Header.Other && !this.#accepts(header, bytes, view, nameEnd + 1, at)))
-        return Recognised.No;
-      seen |= header;
-      line = at + 2;
+    let seen: number = Header.Other;
+    let line: Line;
+    while ((line = lines.next(bytes, view)) === Line.Header) {
+      if (seen & lines.header || !this.#accepts(lines, bytes, view)) return Recognised.No;
+      seen |= lines.header;
     }
-    return Recognised.No;
+    if (line === Line.CutShort) return Recognised.SoFar;
+    this.bodyAt = lines.at;
+    return line === Line.Last && (seen & this.#required) === this.#required
+      ? Recognised.Ordinary
+      : Recognised.No;
   }
 
-  #accepts(header: Header, bytes: Buffer, view: DataView, start: number, end: number): boolean {
-    while (bytes[start] === Ascii.Space) start++;
-    if (bytes[end - 1] === Ascii.Space) return false;
-    switch (header) {
+  #accepts(lines: HeaderLines, bytes: Buffer, view: DataView): boolean {
+    const { valueAt: start, valueEnd: end } = lines;
+    switch (lines.header) {
       case Header.Host:
         return this.#hosts.of(view, start, end);
       case Header.ContentType:
         return this.#types.of(view, start, end);
       case Header.ContentLength:
-        return this.#takeLength(bytes, start, end);
+        this.lengthAt = start;
+        this.lengthEnd = end;
+        return bytes[end] === Ascii.Cr && (this.bodySize = lengthIn(bytes, start, end)) >= 0;
       case Header.Connection: {
-        const keepsAlive = this.#connections.of(view, start, end);
+        const keepsAlive = lines.keepsAlive(view);
         this.keepsAlive = keepsAlive === true;
         return keepsAlive !== undefined;
       }
       case Header.Authorization:
         return this.#token === undefined || this.#bringsToken(this.#token, bytes, view, start, end);
       default:
-        return false;
+        return true;
     }
-  }
-
-  #takeLength(bytes: Buffer, start: number, end: number): boolean {
-    this.lengthAt = start;
-    this.lengthEnd = end;
-    this.bodySize = lengthIn(bytes, start, end);
-    return this.bodySize >= 0;
   }
 
   /** Only the scheme is remembered. The token is compared in constant time. */

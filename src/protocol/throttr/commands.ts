@@ -26,9 +26,14 @@ export const enum Type {
   Decide = 0x83,
   Release = 0x84,
   Renew = 0x85,
+  Policy = 0x86,
+  Reset = 0x87,
 }
 
-/** The bits of DECIDE's flags. */
+/** The bit of the flags in POLICY's reply that says that a rule has a `maxDelay`. */
+export const MAY_DELAY = 1;
+
+/** The bits of the flags of DECIDE and POLICY. */
 export const enum DecideFlag {
   Force = 1,
 }
@@ -102,6 +107,8 @@ export const COMMANDS: readonly Command[] = [
   { type: Type.Decide, name: 'decide', header: ['bodySize'] },
   { type: Type.Release, name: 'release', header: ['bodySize'] },
   { type: Type.Renew, name: 'renew', header: ['bodySize'] },
+  { type: Type.Policy, name: 'policy', header: ['bodySize'] },
+  { type: Type.Reset, name: 'reset', header: ['bodySize'] },
 ];
 
 export const SLOT_COUNT = Math.max(...COMMANDS.map(({ type }) => slotOf(type))) + 1;

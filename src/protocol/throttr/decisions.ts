@@ -1,5 +1,5 @@
 import type { ConnectionView } from '../../core/protocol.js';
-import { addLease, copyNumbers } from '../../decide/builder.js';
+import { addLease, addOutcome, copyNumbers } from '../../decide/builder.js';
 import type { Decider } from '../../decide/decider.js';
 import { leaseAt, operationCountOf, writeResults } from '../../decide/results.js';
 import { ALGORITHMS_BY_ID } from '../../rules/algorithms.js';
@@ -12,16 +12,19 @@ import { Spellings } from '../../streams/spellings.js';
 import { viewOf, type Writer } from '../../streams/writer.js';
 import { DecideFlag, Reply, slotOf, Term, Type } from './commands.js';
 import { highWord, lowWord } from './framing.js';
-import { addOutcome, LIMIT_SLOT, RULE_SIZE } from './limit.js';
+import { LIMIT_SLOT, RULE_SIZE } from './limit.js';
+import { PolicyRequests } from './policy-requests.js';
 
 const DECIDE_SLOT = slotOf(Type.Decide);
+const POLICY_SLOT = slotOf(Type.Policy);
 /** This stands for "nothing is wrong" while a request is read. */
 const SOUND = Outcome.Allowed;
 
-/** Reads DECIDE, RELEASE and RENEW, and writes the replies to those and to LIMIT. */
+/** Reads DECIDE, POLICY, RELEASE and RENEW, and writes the replies to those and to LIMIT. */
 export class Decisions {
   readonly #out: Writer;
   readonly #decider: Decider;
+  readonly policies: PolicyRequests;
   readonly #zones = new Spellings(calendarsIn);
   #viewed: Buffer = Buffer.alloc(0);
   #view: DataView = viewOf(this.#viewed);
@@ -29,11 +32,13 @@ export class Decisions {
   constructor(out: Writer, decider: Decider) {
     this.#out = out;
     this.#decider = decider;
+    this.policies = new PolicyRequests(out, decider);
   }
 
   /** The frame's body runs from `start` to `end`. */
   decode(batch: Batch, type: Type, frame: number, start: number, end: number): void {
     const slot = slotOf(type);
+    if (type === Type.Policy) return this.policies.decode(batch, slot, frame, start, end);
     if (type !== Type.Decide) {
       const op = type === Type.Release ? Op.Release : Op.Renew;
       if (!addLease(batch, op, start, end, slot, frame)) addOutcome(batch, Outcome.Denied, slot, frame);
@@ -54,24 +59,28 @@ export class Decisions {
   }
 
   /** Returns how many operations the request has. Without `givesReason`, a LIMIT that decided nothing only fails. */
-  reply(connection: ConnectionView, words: Int32Array, at: number, givesReason: boolean): number {
+  reply(connection: ConnectionView, batch: Batch, at: number, givesReason: boolean): number {
+    const { words } = batch;
     const out = this.#out;
     const slot = words[at + Field.Tag];
-    const op: Op = words[at + Field.Op];
-    let outcome: Outcome = words[at + Field.Amount];
-    if (op === Op.Limit) outcome = this.#decider.conclude(words, at, connection);
-    else if (op !== Op.None) outcome = this.#decider.concludeLease(words, at, connection);
-
-    if (slot === LIMIT_SLOT && !givesReason && !isDecided(outcome)) out.byte(Reply.Failure);
-    else out.byte(Reply.Success).byte(outcome);
-    if (op !== Op.Limit) return op === Op.None ? 1 : words[at + Field.Group];
-    if (isDecided(outcome)) {
-      if (slot === DECIDE_SLOT) {
-        const lease = outcome === Outcome.Allowed ? leaseAt(words, at) : -1;
-        if (lease < 0) out.words(0, 0, 8);
-        else out.wordRange(words, lease, lease + 2);
-      }
-      writeResults(out, words, at, slot === DECIDE_SLOT);
+    if (slot > DECIDE_SLOT && slot < POLICY_SLOT) {
+      out.byte(Reply.Success).byte(this.#decider.concludeChange(batch, at, connection));
+      return words[at + Field.Group] || 1;
+    }
+    const outcome = this.#decider.conclude(batch, at, connection);
+    if (!isDecided(outcome)) {
+      if (slot === LIMIT_SLOT && !givesReason) out.byte(Reply.Failure);
+      else out.byte(Reply.Success).byte(outcome);
+      return operationCountOf(words, at);
+    }
+    out.byte(Reply.Success).byte(outcome);
+    if (slot === LIMIT_SLOT) writeResults(out, words, at, false);
+    else if (slot === POLICY_SLOT) this.policies.writeResults(batch, at);
+    else {
+      const lease = leaseAt(words, at);
+      if (lease < 0) out.words(0, 0, 8);
+      else out.wordRange(words, lease, lease + 2);
+      writeResults(out, words, at, true);
     }
     return operationCountOf(words, at);
   }

@@ -1,8 +1,8 @@
-import { addRule, copyNumbers, RULE_NUMBERS_SIZE } from '../../decide/builder.js';
+import { addOutcome, addRule, copyNumbers, RULE_NUMBERS_SIZE } from '../../decide/builder.js';
 import { AlgorithmId } from '../../rules/algorithms.js';
 import { MAX_RULES } from '../../rules/bounds.js';
 import { Outcome } from '../../rules/outcome.js';
-import { type Batch, Field, Op } from '../../store/batch.js';
+import type { Batch } from '../../store/batch.js';
 import { wellFormedRules } from '../../store/rules.js';
 import { slotOf, Type, UPGRADE } from './commands.js';
 
@@ -49,9 +49,4 @@ export function decodeLimit(batch: Batch, frame: number): void {
   if (known && (count === 1 || wellFormedRules(batch, first, batch.end))) return;
   batch.end = first;
   addOutcome(batch, Outcome.Invalid, LIMIT_SLOT, frame);
-}
-
-/** Keeps the place of a request whose outcome needs no store. */
-export function addOutcome(batch: Batch, outcome: Outcome, slot: number, frame: number): void {
-  batch.words[batch.add(Op.None, frame, 0, slot, frame) + Field.Amount] = outcome;
 }

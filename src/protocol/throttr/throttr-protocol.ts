@@ -107,6 +107,7 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
           decodeLimit(batch, frame);
           break;
         case Type.Decide:
+        case Type.Policy:
         case Type.Release:
         case Type.Renew:
           this.#decisions.decode(batch, type, frame, keyAt, frame + size);
@@ -163,7 +164,7 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
       requests[type]++;
       totals[type]++;
       if (type >= LIMIT_SLOT) {
-        at += (this.#decisions.reply(connection, words, at, upgraded) - 1) * Field.Stride;
+        at += (this.#decisions.reply(connection, batch, at, upgraded) - 1) * Field.Stride;
         continue;
       }
       if (words[at + Field.Status] !== Status.Ok || words[at + Field.Op] === Op.None) {
@@ -215,6 +216,7 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
     connection.input.cursor = end;
     connection.state.requests[slotOf(type)]++;
     this.#requests.totals[slotOf(type)]++;
+    if (type === Type.Reset) return this.#decisions.policies.reset(Buffer.from(bytes.subarray(keyAt, end)));
     return this.#control.answer(connection, type, bytes, keyAt, payloadAt, end);
   }
 

@@ -54,10 +54,12 @@ export class Drafts {
 
   /** Starts the draft of the group's operation number `i`, and leaves the table's `record` on its key if it has one. */
   open(batch: Batch, from: number, i: number, firstHash: number, kind: Kind, now: Instant): Draft {
-    const { words, bytes } = batch;
+    const { words } = batch;
+    const bytes = batch.keyBytesOf(from);
     const draft = this.all[i];
     const at = (draft.at = from + i * Field.Stride);
-    draft.hash = i === 0 ? firstHash : this.#table.hash(bytes, words[at + Field.KeyAt], words[at + Field.KeySize]);
+    draft.hash =
+      i === 0 ? firstHash : this.#table.hash(bytes, words[at + Field.KeyAt], words[at + Field.KeySize]);
     draft.kind = kind;
     draft.change = Change.None;
     draft.found = this.#find(batch, draft, now);
@@ -79,7 +81,8 @@ export class Drafts {
       draft.newRoom = size > draft.room || shrinks ? stateRoomFor(size) : draft.room;
       if (!draft.moves) continue;
       const keySize = batch.words[draft.at + Field.KeySize];
-      growth += footprintOf(keySize, 0, draft.newRoom) - (draft.found ? footprintOf(keySize, 0, draft.room) : 0);
+      growth +=
+        footprintOf(keySize, 0, draft.newRoom) - (draft.found ? footprintOf(keySize, 0, draft.room) : 0);
       anyMoves = true;
     }
     if (!anyMoves) return true;
@@ -130,7 +133,14 @@ export class Drafts {
     }
   }
 
-  #find({ words, bytes }: Batch, { hash, at }: Draft, now: Instant): boolean {
-    return this.#table.find(hash, bytes, words[at + Field.KeyAt], words[at + Field.KeySize], now);
+  #find(batch: Batch, { hash, at }: Draft, now: Instant): boolean {
+    const { words } = batch;
+    return this.#table.find(
+      hash,
+      batch.keyBytesOf(at),
+      words[at + Field.KeyAt],
+      words[at + Field.KeySize],
+      now,
+    );
   }
 }

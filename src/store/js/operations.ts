@@ -82,7 +82,8 @@ export class Operations {
   }
 
   /** Hashes the keys of the next operations, `None` aside. */
-  #lookAhead({ words, bytes, end }: Batch, from: number): void {
+  #lookAhead(batch: Batch, from: number): void {
+    const { words, end } = batch;
     const hashes = this.#hashes;
     let count = 0;
     let withLists = false;
@@ -90,7 +91,11 @@ export class Operations {
       const op: Op = words[at + Field.Op];
       if (op === Op.None) continue;
       withLists ||= op === Op.Limit ? algorithmOf(words, at) >= AlgorithmId.SlidingWindow : op >= Op.Release;
-      hashes[count++] = this.#table.hash(bytes, words[at + Field.KeyAt], words[at + Field.KeySize]);
+      hashes[count++] = this.#table.hash(
+        batch.keyBytesOf(at),
+        words[at + Field.KeyAt],
+        words[at + Field.KeySize],
+      );
     }
     hashes[AHEAD] = this.#table.warm(hashes, count, withLists);
   }

@@ -27,7 +27,8 @@ export class Shortcut {
 
   /** Decides a group that is well formed, unless one of its rules is not usual. */
   decide(batch: Batch, from: number, firstHash: number, now: Instant): Status | undefined {
-    const { words, bytes } = batch;
+    const { words } = batch;
+    const bytes = batch.keyBytesOf(from);
     const table = this.#table;
     const count = words[from + Field.Group];
     let allowed = true;

@@ -65,11 +65,12 @@ function wellFormed(batch: Batch, { op, from, to }: Job): boolean {
   return true;
 }
 
-function addParts({ words, bytes }: Batch, job: Job, { shards, prefix, valueSize }: Keyspace): void {
+function addParts(batch: Batch, job: Job, { shards, prefix, valueSize }: Keyspace): void {
+  const { words, bytes } = batch;
   const { op, from, to, maxBytes, parts } = job;
   const bySlot = op === Op.GetAll ? new Map<number, Part>() : undefined;
   for (let at = from; at < to; at += Field.Stride) {
-    const key = joined(prefix, bytes, words[at + Field.KeyAt], words[at + Field.KeySize]);
+    const key = joined(prefix, batch.keyBytesOf(at), words[at + Field.KeyAt], words[at + Field.KeySize]);
     const slot = shards.slotOf(key);
     let part = bySlot ? bySlot.get(slot) : parts.at(0);
     if (part === undefined) {
