@@ -12,6 +12,7 @@ export function buildTypeScript() {
     'src',
     'scripts/commonjs.mjs',
     'scripts/dashboard.mjs',
+    'scripts/policy-schema.mjs',
     'tsconfig.json',
     'package-lock.json',
   ]);
@@ -25,6 +26,7 @@ export function buildTypeScript() {
   }
   buildCommonJs();
   buildDashboard();
+  if (!run(process.execPath, ['scripts/policy-schema.mjs'])) fail('The schema of policy files was not written.');
   chmodSync('dist/cli/main.js', 0o755);
   stamp.save();
 }

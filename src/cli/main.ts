@@ -4,6 +4,7 @@ import { withoutPasswords } from '../config/redis-url.js';
 import { ThrottrError } from '../base/errors.js';
 import { VERSION } from '../base/version.js';
 import { channels, publish, subscribe } from './commands/channels.js';
+import { addCheckCommand } from './commands/check.js';
 import { list, stat, stats } from './commands/keys.js';
 import { limit, release, renew } from './commands/limit.js';
 import { get, insert, purge, query, set } from './commands/records.js';
@@ -77,6 +78,7 @@ addSubcommands(program, {
   'Pub/sub:': [publish, subscribe, channels],
   'Looking inside:': [list, stat, stats, info, connections],
 });
+addCheckCommand(program);
 program.hook('preSubcommand', (_program, command) => {
   if (command.name() !== 'serve') invoked += ` ${command.name()}`;
 });

@@ -4,6 +4,7 @@ import { fuzzFlin } from './targets/flin.js';
 import { fuzzHttp } from './targets/http.js';
 import { fuzzMemcrab } from './targets/memcrab.js';
 import { fuzzOptions } from './targets/options.js';
+import { fuzzPolicyFile } from './targets/policy-file.js';
 import { fuzzSnapshot } from './targets/snapshot.js';
 import { fuzzStreamLoop } from './targets/stream-loop.js';
 import { fuzzLimiters, fuzzTable } from './targets/table.js';
@@ -16,6 +17,7 @@ export const TARGETS: readonly Target[] = [
   { name: 'http', run: fuzzHttp, brief: 20 },
   { name: 'client', run: fuzzClient, brief: 300 },
   { name: 'options', run: fuzzOptions, brief: 30 },
+  { name: 'policy-file', run: fuzzPolicyFile, brief: 300 },
   { name: 'snapshot', run: fuzzSnapshot, brief: 40 },
   { name: 'table', run: fuzzTable, brief: 40, needsAddon: true },
   { name: 'limiters', run: fuzzLimiters, brief: 15, needsAddon: true },
