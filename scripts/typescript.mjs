@@ -26,7 +26,8 @@ export function buildTypeScript() {
   }
   buildCommonJs();
   buildDashboard();
-  if (!run(process.execPath, ['scripts/policy-schema.mjs'])) fail('The schema of policy files was not written.');
+  if (!run(process.execPath, ['scripts/policy-schema.mjs']))
+    fail('The schema of policy files was not written.');
   chmodSync('dist/cli/main.js', 0o755);
   stamp.save();
 }

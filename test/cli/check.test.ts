@@ -22,7 +22,18 @@ test('check gives each mistake with its place, for terminals and as JSON', async
     stderr: '',
   });
   const { code, stdout } = await bin(['--json', 'check', file]).exited;
-  expect([code, JSON.parse(stdout)]).toMatchObject([1, { ok: false, file, count: 2, mistakes: [{ line: 4, column: 22 }, { line: 5, column: 11 }] }]);
+  expect([code, JSON.parse(stdout)]).toMatchObject([
+    1,
+    {
+      ok: false,
+      file,
+      count: 2,
+      mistakes: [
+        { line: 4, column: 22 },
+        { line: 5, column: 11 },
+      ],
+    },
+  ]);
 });
 
 test('check exits with 2 if it cannot read the file', async () => {

@@ -31,10 +31,22 @@ const WRONG = [
   `trustedProxies: [proxy]\n${policy()}`,
   policy().replace('p:', '_p:'),
   ...['-1', '1.5', '"10,000"', 'many', '[1]'].map((limit) => rule(`limit: ${limit}, window: 1m`)),
-  ...['window: 60', 'window: soon', 'calendar: fortnight', 'block: 1s'].map((field) => rule(`limit: 1, ${field}`)),
-  ...['cost: 1', 'shared: maybe', 'algorithm: leaky', 'burst: 0'].map((field) => rule(`limit: 1, window: 1s, ${field}`)),
+  ...['window: 60', 'window: soon', 'calendar: fortnight', 'block: 1s'].map((field) =>
+    rule(`limit: 1, ${field}`),
+  ),
+  ...['cost: 1', 'shared: maybe', 'algorithm: leaky', 'burst: 0'].map((field) =>
+    rule(`limit: 1, window: 1s, ${field}`),
+  ),
   rule('window: 1s'),
-  ...['mode: off', 'caller: []', 'caller: cookie', 'caller: header:Host', 'tiers: { t: 5 }', 'tiers: { t: }', 'tiers: { t: { r: 5 } }'].map((line) => withLines(line)),
+  ...[
+    'mode: off',
+    'caller: []',
+    'caller: cookie',
+    'caller: header:Host',
+    'tiers: { t: 5 }',
+    'tiers: { t: }',
+    'tiers: { t: { r: 5 } }',
+  ].map((line) => withLines(line)),
   withLines('tiers: { t: {} }', 'assign: { a*b: t }'),
 ];
 

@@ -15,7 +15,9 @@ const newLog = () => ({ debug: vi.fn(), info: vi.fn(), warn: vi.fn(), error: vi.
 
 async function open(source) {
   const [log, limits] = [newLog(), [] as number[]];
-  const live = await openPolicySource(source, log, (file) => limits.push(file.policies[0].tiers[0].rules[0].limit));
+  const live = await openPolicySource(source, log, (file) =>
+    limits.push(file.policies[0].tiers[0].rules[0].limit),
+  );
   onTestFinished(() => live.stop());
   return { live, log, limits };
 }
@@ -53,7 +55,13 @@ describe('a watched file', () => {
   test('stays in force while it is bad or gone, with one log line for each content', async () => {
     const path = saved(limited(1));
     const { live, log, limits } = await open(path);
-    for (const [text, failures] of [[limited('x'), 1], [limited('x'), 1], [limited('yy'), 2], ['', 3], [undefined, 4]] as const) {
+    for (const [text, failures] of [
+      [limited('x'), 1],
+      [limited('x'), 1],
+      [limited('yy'), 2],
+      ['', 3],
+      [undefined, 4],
+    ] as const) {
       if (text === undefined) rmSync(path);
       else writeFileSync(path, text);
       await look(4);
@@ -94,7 +102,13 @@ describe('a watched file', () => {
 
   test('may be a folder', async () => {
     const [path, use] = [temporaryFolder(), vi.fn()];
-    const live = await watchFile({ path, noun: 'files', log: newLog(), use, load: async (folder) => readdirSync(folder) });
+    const live = await watchFile({
+      path,
+      noun: 'files',
+      log: newLog(),
+      use,
+      load: async (folder) => readdirSync(folder),
+    });
     for (const text of ['a', 'bb']) {
       writeFileSync(join(path, 'one'), text);
       await look(3);

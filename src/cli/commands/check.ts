@@ -10,12 +10,16 @@ export function addCheckCommand(program: Command): void {
     .command('check <file>')
     .helpGroup('Policies:')
     .summary('find the mistakes in a policy file')
-    .description('Check a policy file without a server. Exits with 1 if it has mistakes, and with 2 if it cannot be read.')
+    .description(
+      'Check a policy file without a server. Exits with 1 if it has mistakes, and with 2 if it cannot be read.',
+    )
     .option('--json', 'print JSON, for scripts')
     .addHelpText('after', '\nExamples:\n  throttr-native check policies.yaml')
     .allowExcessArguments(false);
   command.action((file: string) => {
-    const stray = program.options.find((option) => option.long !== '--json' && option.attributeName() in program.opts());
+    const stray = program.options.find(
+      (option) => option.long !== '--json' && option.attributeName() in program.opts(),
+    );
     if (stray) command.error(`option '${stray.long}' does not apply to check`);
     return check(file, new Output(command.optsWithGlobals().json === true, () => Promise.resolve()));
   });
@@ -37,7 +41,10 @@ async function check(file: string, output: Output): Promise<void> {
   }
   const { mistakes, count } = checked;
   process.exitCode = EXIT_REFUSED;
-  await output.result({ ok: false, file, count, mistakes }, mistakes.map((mistake) => printable(mistakeLine(mistake, file))));
+  await output.result(
+    { ok: false, file, count, mistakes },
+    mistakes.map((mistake) => printable(mistakeLine(mistake, file))),
+  );
   if (count > mistakes.length) complain(`Only ${mistakes.length} of ${count} mistakes are shown.`);
 }
 

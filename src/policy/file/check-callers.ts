@@ -1,6 +1,7 @@
 import { MAX_CALLERS } from './bounds.js';
 import { BARRED_HEADERS, HEADER_NAME } from './fields.js';
 import type { Mistakes } from './mistakes.js';
+import { nearestName } from './nearest.js';
 import type { Entry } from './nodes.js';
 import { itemsOf, textOf } from './values.js';
 
@@ -18,7 +19,7 @@ export function checkCallers(field: Entry | undefined, mistakes: Mistakes): stri
     const caller = header === undefined ? text : `header:${header}`;
     if (item.kind === 'map') mistakes.add(item, 'Write header:NAME with no space after the colon.');
     else if (header === undefined && text !== 'ip')
-      mistakes.add(item, 'A caller must be ip or header:NAME, such as header:x-api-key.');
+      mistakes.add(item, `A caller must be ip or header:NAME${nearestName(text, ['ip']) ? '; did you mean ip?' : ', such as header:x-api-key.'}`);
     else if (header !== undefined && BARRED_HEADERS.includes(header))
       mistakes.add(item, `The header ${header} cannot name a caller; use ip or another header.`);
     else if (callers.includes('ip'))

@@ -1,15 +1,33 @@
 // The JSON Schema for editors. It knows each field by itself, and leaves to the checks whether fields go together.
 import { MAX_RULES, NAME_PATTERN } from '../../rules/bounds.js';
 import { MAX_CALLERS, MAX_POLICIES, MAX_TIERS, MAX_TRUSTED_PROXIES } from './bounds.js';
-import { BARRED_HEADERS, FILE_FIELDS, HEADER_NAME, IGNORED_KEY, MODE, POLICY_FIELDS, RULE_FIELDS, UNLIMITED } from './fields.js';
+import {
+  BARRED_HEADERS,
+  FILE_FIELDS,
+  HEADER_NAME,
+  IGNORED_KEY,
+  MODE,
+  POLICY_FIELDS,
+  RULE_FIELDS,
+  UNLIMITED,
+} from './fields.js';
 import { anyCase, oneOf } from './values.js';
 
 /** Some editors show the schema a merge key instead of what it brings in. */
 const MERGE = { '<<': { type: ['object', 'array'] } };
 
-function fields<Name extends string>(help: Readonly<Record<Name, string>>, schemas: Record<Name, object>): object {
-  const described = Object.entries<string>(help).map(([name, description]) => [name, { description, ...schemas[name as Name] }] as const);
-  return { type: 'object', properties: { ...Object.fromEntries(described), ...MERGE }, additionalProperties: false };
+function fields<Name extends string>(
+  help: Readonly<Record<Name, string>>,
+  schemas: Record<Name, object>,
+): object {
+  const described = Object.entries<string>(help).map(
+    ([name, description]) => [name, { description, ...schemas[name as Name] }] as const,
+  );
+  return {
+    type: 'object',
+    properties: { ...Object.fromEntries(described), ...MERGE },
+    additionalProperties: false,
+  };
 }
 
 /** One of these fields must be there, unless a merge may bring it. */
@@ -29,13 +47,23 @@ function named(value: object, min: number, max: number): object {
 }
 
 function oneOrList(item: object, min: number, max: number): object {
-  return { anyOf: [item, { type: min === 0 ? ['array', 'null'] : 'array', items: item, minItems: min, maxItems: max }] };
+  return {
+    anyOf: [
+      item,
+      { type: min === 0 ? ['array', 'null'] : 'array', items: item, minItems: min, maxItems: max },
+    ],
+  };
 }
 
 const ruleFields = {
   type: 'object',
   properties: {
-    ...Object.fromEntries(Object.entries(RULE_FIELDS).map(([name, { kind, help }]) => [name, { description: help, ...kind.schema }])),
+    ...Object.fromEntries(
+      Object.entries(RULE_FIELDS).map(([name, { kind, help }]) => [
+        name,
+        { description: help, ...kind.schema },
+      ]),
+    ),
     ...MERGE,
   },
   additionalProperties: false,
@@ -52,7 +80,11 @@ const caller = {
 const policy = {
   ...fields(POLICY_FIELDS, {
     rules: named({ ...ruleFields, allOf: [needs('limit'), needs('window', 'calendar')] }, 1, MAX_RULES),
-    tiers: named({ anyOf: [unlimited, { ...named({ anyOf: [unlimited, ruleFields] }, 0, MAX_RULES), type: 'object' }] }, 0, MAX_TIERS),
+    tiers: named(
+      { anyOf: [unlimited, { ...named({ anyOf: [unlimited, ruleFields] }, 0, MAX_RULES), type: 'object' }] },
+      0,
+      MAX_TIERS,
+    ),
     assign: {
       type: ['object', 'null'],
       properties: MERGE,
@@ -71,7 +103,11 @@ export const POLICIES_SCHEMA: object = {
   title: 'A policy file of throttr-native',
   ...fields(FILE_FIELDS, {
     policies: named(policy, 1, MAX_POLICIES),
-    trustedProxies: oneOrList({ type: 'string', pattern: String.raw`^[\dA-Fa-f.:]+(/\d{1,3})?$` }, 0, MAX_TRUSTED_PROXIES),
+    trustedProxies: oneOrList(
+      { type: 'string', pattern: String.raw`^[\dA-Fa-f.:]+(/\d{1,3})?$` },
+      0,
+      MAX_TRUSTED_PROXIES,
+    ),
   }),
   patternProperties: { [IGNORED_KEY.source]: true },
   ...needs('policies'),

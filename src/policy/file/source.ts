@@ -35,6 +35,6 @@ export async function openPolicySource(
   return {
     state: { path: undefined, loadedMs: Date.now(), fault: undefined, failures: 0 },
     reload: () => Promise.resolve(),
-    stop: () => {},
+    stop: (): void => {},
   };
 }

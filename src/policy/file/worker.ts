@@ -4,6 +4,9 @@ import { type FormatName, FORMATS } from './formats.js';
 import { Mistakes } from './mistakes.js';
 import { readYaml } from './yaml-document.js';
 
+// The parser makes an Error for each fault in the syntax, and taking their stacks would be most of its work.
+Error.stackTraceLimit = 0;
+
 const { name, bytes } = workerData as { name: FormatName; bytes: Uint8Array };
 const format = FORMATS[name];
 const mistakes = new Mistakes();

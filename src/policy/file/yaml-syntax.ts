@@ -1,5 +1,5 @@
 import { Composer, CST, type Document, type ErrorCode, Lexer, Parser } from 'yaml';
-import { MAX_DEPTH, MAX_VALUES, TOO_DEEP, TOO_MANY_VALUES } from './bounds.js';
+import { MAX_DEPTH, MAX_TOKENS, MAX_VALUES, TOO_DEEP, TOO_MANY_TOKENS, TOO_MANY_VALUES } from './bounds.js';
 import type { Mistakes } from './mistakes.js';
 
 const TABS = 'This line is indented with a tab, which YAML does not allow; use spaces.';
@@ -23,9 +23,18 @@ const SENTENCES: Partial<Record<ErrorCode, string>> = {
   MULTILINE_IMPLICIT_KEY: 'A key must be followed by a colon and a space on its own line.',
 };
 
+/** Each of these makes nonsense of the lines around it, so it is given in place of the library's errors. */
+const CAUSES: readonly (readonly [RegExp, string])[] = [
+  [/^ *\t[ \t]*[^\s#]/gm, TABS],
+  [/^```/gm, 'This is a code fence from Markdown; remove the line.'],
+  [/[^\S\n\t ](?<=^[^#\n]{0,200}:.)/gm, 'A non-breaking or other special space follows the colon; use a plain space.'],
+];
+
 /** Parses one YAML document with every scalar as text. It gives nothing if the syntax is wrong. */
 export function parseYaml(text: string, mistakes: Mistakes): Document.Parsed | undefined {
-  const tokens = hasTooManyValues(text) ? mistakes.add({ at: 0 }, TOO_MANY_VALUES) : tokensOf(text, mistakes);
+  const excess = excessIn(text);
+  if (excess !== undefined) return mistakes.add({ at: 0 }, excess);
+  const tokens = tokensOf(text, mistakes);
   if (tokens === undefined) return undefined;
   // The library's search for repeated keys takes quadratic time.
   const composer = new Composer({
@@ -36,12 +45,16 @@ export function parseYaml(text: string, mistakes: Mistakes): Document.Parsed | u
   });
   const [document, second] = composer.compose(tokens, true, text.length);
   const { errors } = document;
-  // One tab makes nonsense of the lines around it.
-  const tabs = errors.length === 0 ? [] : [...text.matchAll(/^ *\t[ \t]*[^\s#]/gm)];
-  if (tabs.length > 0 && errors.some(({ code }) => code === 'TAB_AS_INDENT')) {
-    for (const tab of tabs) mistakes.add({ at: tab.index }, TABS);
-    return undefined;
+  const isTab = errors.some(({ code }) => code === 'TAB_AS_INDENT');
+  let explained = false;
+  for (const [pattern, sentence] of errors.length === 0 ? [] : CAUSES) {
+    if (sentence === TABS && !isTab) continue;
+    for (const { index } of text.matchAll(pattern)) {
+      mistakes.add({ at: index }, sentence);
+      explained = true;
+    }
   }
+  if (explained) return undefined;
   let lastLine = 0;
   for (const { code, pos } of errors) {
     const line = mistakes.lineOf(pos[0]);
@@ -61,12 +74,16 @@ export function parseYaml(text: string, mistakes: Mistakes): Document.Parsed | u
 }
 
 /** Splitting the text is much quicker than parsing it, and keeps nothing. */
-function hasTooManyValues(text: string): boolean {
-  if (text.length <= MAX_VALUES) return false;
-  let count = 0;
-  for (const lexeme of new Lexer().lex(text))
-    if ((lexeme === CST.SCALAR || `"'*[{`.includes(lexeme[0])) && ++count > MAX_VALUES) return true;
-  return false;
+function excessIn(text: string): string | undefined {
+  if (text.length <= MAX_VALUES) return undefined;
+  let [values, commas, tokens] = [0, 0, 0];
+  for (const lexeme of new Lexer().lex(text)) {
+    if (lexeme === CST.SCALAR || `"'*[{`.includes(lexeme[0])) values++;
+    else if (lexeme === ',') commas++;
+    if (Math.max(values, commas) > MAX_VALUES) return TOO_MANY_VALUES;
+    if (lexeme !== CST.SCALAR && ++tokens > MAX_TOKENS) return TOO_MANY_TOKENS;
+  }
+  return undefined;
 }
 
 /** The composer recurses, so depth is checked before it runs. */

@@ -6,16 +6,48 @@ import type { Random } from '../random.js';
 import type { Case } from '../target.js';
 
 const SECRET = 'hunter2';
-const WORDS = SAMPLE.replace(/^ *#.*\n/gm, '').replace('acct:7', SECRET).split(/([\w-]+|\n *)/).filter(Boolean);
+const WORDS = SAMPLE.replace(/^ *#.*\n/gm, '')
+  .replace('acct:7', SECRET)
+  .split(/([\w-]+|\n *)/)
+  .filter(Boolean);
 const PIECES = [
   ...'\t\n\r\0 :,-?*&!|>%@`#"\'\\[]{}\ufeff\u00a0',
-  ...['&a ', '*a', '<<: ', '<<: *a', '\n---\n', '? ', '- ', '!!set ', '!!binary ', '!!omap ', '%YAML 1.1\n---\n', 'null', '__proto__'],
-  ...['0', '-1', '1e99', '10,000', '4097', '1y', 'unlimited', 'concurrency', 'sliding-window', 'burst', 'calendar', SECRET],
+  ...[
+    '&a ',
+    '*a',
+    '<<: ',
+    '<<: *a',
+    '\n---\n',
+    '? ',
+    '- ',
+    '!!set ',
+    '!!binary ',
+    '!!omap ',
+    '%YAML 1.1\n---\n',
+    'null',
+    '__proto__',
+  ],
+  ...[
+    '0',
+    '-1',
+    '1e99',
+    '10,000',
+    '4097',
+    '1y',
+    'unlimited',
+    'concurrency',
+    'sliding-window',
+    'burst',
+    'calendar',
+    SECRET,
+  ],
 ];
 
 function damaged(random: Random): Buffer {
   const words = [...WORDS];
-  random.some(4, () => words.splice(random.below(words.length), random.size(4), random.pick(random.oneIn(3) ? WORDS : PIECES)));
+  random.some(4, () =>
+    words.splice(random.below(words.length), random.size(4), random.pick(random.oneIn(3) ? WORDS : PIECES)),
+  );
   const bytes = Buffer.from(words.join(''), random.oneIn(8) ? 'utf16le' : 'utf8');
   return random.oneIn(4) ? bytes.subarray(0, random.below(bytes.length)) : bytes;
 }
@@ -28,7 +60,14 @@ export const fuzzPolicyFile: Case = async (random) => {
     for (const { tiers } of checked.value.policies) {
       assert(tiers[0].rules.length > 0);
       for (const { algorithm, limit, windowMs, burst, calendar } of tiers.flatMap(({ rules }) => rules))
-        checkRule({ key: 'k', algorithm, limit, window: windowMs || undefined, burst: burst || undefined, calendar: calendar?.unit });
+        checkRule({
+          key: 'k',
+          algorithm,
+          limit,
+          window: windowMs || undefined,
+          burst: burst || undefined,
+          calendar: calendar?.unit,
+        });
     }
     return;
   }
