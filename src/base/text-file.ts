@@ -35,12 +35,12 @@ export function whyUnreadable(error: unknown): string {
   return REASONS[reason] ?? `${reason}; check the path`;
 }
 
-/** Drops a byte-order mark and converts UTF-16, which without a mark is known by a first character in ASCII. */
-export function asUtf8(bytes: Buffer): Buffer {
+/** Drops a byte-order mark and converts UTF-16. With `guess`, UTF-16 with no mark is known by a first character in ASCII. */
+export function asUtf8(bytes: Buffer, { guess = false } = {}): Buffer {
   const mark = bytes.toString('hex', 0, 3);
   if (mark === 'efbbbf') return bytes.subarray(3);
-  const bigEndian = /^(feff|00)/.test(mark);
-  if (bytes.length % 2 !== 0 || !(bigEndian || /^(fffe|..00)/.test(mark))) return bytes;
-  const text = (bigEndian ? Buffer.from(bytes).swap16() : bytes).toString('utf16le');
+  const isUtf16 = /^(fffe|feff)/.test(mark) || (guess && /^(..)?00/.test(mark));
+  if (!isUtf16 || bytes.length % 2 !== 0) return bytes;
+  const text = (/^(feff|00)/.test(mark) ? Buffer.from(bytes).swap16() : bytes).toString('utf16le');
   return Buffer.from(text.replace(/^\ufeff/, ''));
 }

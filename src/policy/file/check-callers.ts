@@ -19,7 +19,10 @@ export function checkCallers(field: Entry | undefined, mistakes: Mistakes): stri
     const caller = header === undefined ? text : `header:${header}`;
     if (item.kind === 'map') mistakes.add(item, 'Write header:NAME with no space after the colon.');
     else if (header === undefined && text !== 'ip')
-      mistakes.add(item, `A caller must be ip or header:NAME${nearestName(text, ['ip']) ? '; did you mean ip?' : ', such as header:x-api-key.'}`);
+      mistakes.add(
+        item,
+        `A caller must be ip or header:NAME${nearestName(text, ['ip']) ? '; did you mean ip?' : ', such as header:x-api-key.'}`,
+      );
     else if (header !== undefined && BARRED_HEADERS.includes(header))
       mistakes.add(item, `The header ${header} cannot name a caller; use ip or another header.`);
     else if (callers.includes('ip'))

@@ -16,7 +16,10 @@ export function nearestName(typed: string, names: Iterable<string>): string | un
 }
 
 function folded(name: string): string {
-  return name.normalize('NFKC').toLowerCase().replace(/[\s_-]/g, '');
+  return name
+    .normalize('NFKC')
+    .toLowerCase()
+    .replace(/[\s_-]/g, '');
 }
 
 /** The optimal string alignment distance, in which swapping two neighbours is one edit. */

@@ -20,7 +20,7 @@ interface Anchor {
 
 /** Reads YAML or JSON. It gives nothing after a mistake that would make further checks mislead. */
 export function readYaml(bytes: Buffer, mistakes: Mistakes): YamlDocument | undefined {
-  const text = asUtf8(bytes).toString().replace(/\r\n?/g, '\n');
+  const text = asUtf8(bytes, { guess: true }).toString().replace(/\r\n?/g, '\n');
   for (let end = text.indexOf('\n'); end >= 0; end = text.indexOf('\n', end + 1))
     mistakes.lineStarts.push(end + 1);
   const control = text.search(/[^\P{Cc}\t\n\x80-\x9f]/u);

@@ -1,5 +1,5 @@
 import { Composer, CST, type Document, type ErrorCode, Lexer, Parser } from 'yaml';
-import { MAX_DEPTH, MAX_TOKENS, MAX_VALUES, TOO_DEEP, TOO_MANY_TOKENS, TOO_MANY_VALUES } from './bounds.js';
+import { MAX_DEPTH, MAX_MISTAKES, MAX_TOKENS, MAX_VALUES, TOO_DEEP, TOO_MANY_TOKENS, TOO_MANY_VALUES } from './bounds.js';
 import type { Mistakes } from './mistakes.js';
 
 const TABS = 'This line is indented with a tab, which YAML does not allow; use spaces.';
@@ -27,7 +27,10 @@ const SENTENCES: Partial<Record<ErrorCode, string>> = {
 const CAUSES: readonly (readonly [RegExp, string])[] = [
   [/^ *\t[ \t]*[^\s#]/gm, TABS],
   [/^```/gm, 'This is a code fence from Markdown; remove the line.'],
-  [/[^\S\n\t ](?<=^[^#\n]{0,200}:.)/gm, 'A non-breaking or other special space follows the colon; use a plain space.'],
+  [
+    /[^\S\n\t ](?<=^[^#\n]{0,200}:.)/gm,
+    'A non-breaking or other special space follows the colon; use a plain space.',
+  ],
 ];
 
 /** Parses one YAML document with every scalar as text. It gives nothing if the syntax is wrong. */
@@ -90,8 +93,12 @@ function excessIn(text: string): string | undefined {
 function tokensOf(text: string, mistakes: Mistakes): CST.Token[] | undefined {
   const parser = new Parser();
   const tokens: CST.Token[] = [];
+  let faults = 0;
   for (const lexeme of new Lexer().lex(text)) {
-    for (const token of parser.next(lexeme)) tokens.push(token);
+    for (const token of parser.next(lexeme)) {
+      tokens.push(token);
+      if (token.type === 'error' && ++faults > MAX_MISTAKES) return tokens;
+    }
     // The stack also holds the document and a scalar.
     if (parser.stack.length > MAX_DEPTH + 2) return mistakes.add({ at: parser.offset - 1 }, TOO_DEEP);
   }
