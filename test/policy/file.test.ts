@@ -208,7 +208,7 @@ describe('the limit on', () => {
       ['size', '#'.repeat(16 * 1024 * 1024 + 1), '16 MB'],
       ['line breaks', '\n'.repeat(4_000_001), '4000000 values'],
       ['stray brackets', ']'.repeat(500_000), 'not valid YAML'],
-['brackets', '['.repeat(500_000), '32 deep'],
+      ['brackets', '['.repeat(500_000), '32 deep'],
       ['aliases', ['x-0: &a0 { a: b }', ...laughs].join('\n'), '1000000 keys and values'],
       ['values', `[${'a,'.repeat(1_000_001)}]`, '1000000 keys and values'],
     ].map(([name, text, sentence]) => ({ name, text, sentence })),

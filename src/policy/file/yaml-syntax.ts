@@ -1,5 +1,13 @@
 import { Composer, CST, type Document, type ErrorCode, Lexer, Parser } from 'yaml';
-import { MAX_DEPTH, MAX_MISTAKES, MAX_TOKENS, MAX_VALUES, TOO_DEEP, TOO_MANY_TOKENS, TOO_MANY_VALUES } from './bounds.js';
+import {
+  MAX_DEPTH,
+  MAX_MISTAKES,
+  MAX_TOKENS,
+  MAX_VALUES,
+  TOO_DEEP,
+  TOO_MANY_TOKENS,
+  TOO_MANY_VALUES,
+} from './bounds.js';
 import type { Mistakes } from './mistakes.js';
 
 const TABS = 'This line is indented with a tab, which YAML does not allow; use spaces.';
