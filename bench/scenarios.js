@@ -6,6 +6,7 @@ import idle from './scenarios/idle.js';
 import limit from './scenarios/limit.js';
 import memory from './scenarios/memory.js';
 import pauses from './scenarios/pauses.js';
+import policy from './scenarios/policy.js';
 import requests from './scenarios/requests.js';
 import scale from './scenarios/scale.js';
 import shared from './scenarios/shared.js';
@@ -35,6 +36,7 @@ import threads from './scenarios/threads.js';
 export const SCENARIOS = {
   requests,
   limit,
+  policy,
   http,
   shared,
   flin,

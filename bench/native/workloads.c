@@ -63,6 +63,15 @@ KEYED(decide_sliding, "\x83\x35\0\0\x01\x02" MILLION HOUR_MS ZERO ONE "\x10", "\
 KEYED(decide_hold, "\x83\x35\0\0\x01\x03" THOUSAND HOUR_MS ZERO ONE "\x10", "\0")
 #define DECIDED(lease) BYTES("\x01\x01" lease "???\0\0\0\0\0????\0\0\0\0" ZERO ZERO)
 
+// POLICY for the one rule of bench/one-rule.yaml, which is that of limit_window.
+KEYED(policy_window,
+      "\x86\x17\0\0\x03"
+      "api"
+      "\0\0",
+      "")
+#define POLICY_ALLOWED \
+  BYTES("\x01\x01\x3b\0\0\x01\0\0???\0\0\0\0\0????\0\0\0\0" ZERO ZERO MILLION HOUR_MS "\x06hourly")
+
 // A lease is its version, the id that DECIDE gave, and its key.
 static char* release_hold(char* out, uint64_t key, const char* reply) {
   enum { ID_AT = 2, ID_BYTES = 8 };
@@ -162,6 +171,9 @@ static const Workload WORKLOADS[] = {
     },
     {.name = "throttr-window", .create = {limit_window, ALLOWED}, .request = {limit_window, ALLOWED}},
     {.name = "throttr-bucket", .create = {limit_bucket, ALLOWED}, .request = {limit_bucket, ALLOWED}},
+    {.name = "throttr-policy",
+     .create = {policy_window, POLICY_ALLOWED},
+     .request = {policy_window, POLICY_ALLOWED}},
     {.name = "throttr-slow-bucket", .create = {limit_slow_bucket, ALLOWED}},
     {
         .name = "throttr-sliding",

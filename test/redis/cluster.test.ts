@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import { slotOf } from '../../src/store/redis/slots.js';
+import { clientOf } from '../client/rig.js';
 import { keysFrom } from '../store/driver.js';
 import { flin as f, startCaches } from '../support/cache-wire.js';
 import { describeRedis, type RedisProcess, startCluster } from '../support/redis.js';
@@ -25,6 +26,24 @@ describeRedis('nodes on a Redis cluster', () => {
     expect(complaints('hash slots')).toHaveLength(1);
     const refused = await post({ rules: ['a', 'b'].map((key) => ({ key, limit: 1, window: '1m' })) });
     expect([refused.status, await refused.text()]).toEqual([400, expect.stringContaining('{tag}')]);
+  });
+
+  it("keeps a policy's records in one slot, by caller or else by policy", async () => {
+    const rule = { limit: 5, window: '1m' };
+    const policies = {
+      policies: {
+        own: { rules: { a: rule, b: rule } },
+        all: { rules: { a: rule, b: { ...rule, shared: true } } },
+      },
+    };
+    const { post, server } = await startNode(cluster.url, { keyPrefix: 'policies:', policies });
+    for (const policy of ['own', 'all'])
+      for (const key of ['', '}', '{x}y', 'k'.repeat(500)])
+        expect((await post({ policy, key })).status).toBe(200);
+    const keys = (await clientOf(server.port).list()).map(({ key }) => key.toString());
+    const slots = (policy) => new Set(keys.filter((key) => key.includes(policy)).map(slotIn)).size;
+    // A tag ends at its first brace, so the first two callers have the same one.
+    expect([keys.length, slots('own'), slots('all')]).toEqual([13, 3, 1]);
   });
 
   it('refuses MSET and MDEL across slots whole, and answers MGET', async () => {

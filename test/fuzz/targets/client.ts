@@ -39,6 +39,11 @@ function exchanges(random: Random, n: number): Exchange[] {
     [(client) => client.limit('k', RULE), () => bytes(random.below(2), noise(24))],
     [(client) => client.limitAll(['a', 'b'].map((key) => ({ key, ...RULE }))), () => bytes(1, noise(48))],
     [(client) => client.release('AQAAAAAAAAABAWs'), () => bytes(random.below(2))],
+    [
+      (client) => client.limit('k', { policy: 'p' }),
+      () => bytes(random.below(2), 56, 0, 1, 1, 2, 0, noise(50), 1, 'r'),
+    ],
+    [(client) => client.reset('k', { policy: 'p' }), () => bytes(random.below(2))],
     [(client) => client.info(), () => noise(432)],
     [(client) => client.stat('k'), () => noise(32)],
     [(client) => client.whoami(), () => noise(16)],

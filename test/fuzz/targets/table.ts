@@ -25,6 +25,7 @@ function anyOperations(random: Random, size: number, keys: number): Int32Array {
   let at = 0;
   for (const group of groups) {
     const hasTerms = group[0] !== group.at(-1);
+    const place = random.oneIn(4) ? RuleFlag.ComposedKey : 0;
     for (const op of group) {
       for (let word = Field.Amount; word < Field.Stride; word += 2) wide[(at + word) / 2] = random.edgy(64);
       const key = random.below(keys);
@@ -35,7 +36,7 @@ function anyOperations(random: Random, size: number, keys: number): Int32Array {
       words[at + Field.Group] = op === Op.Restore ? random.below(7) : group.length / (hasTerms ? 2 : 1);
       if (op === Op.Limit)
         words[at + Field.Algorithm] |=
-          (hasTerms ? RuleFlag.HasTerms : 0) | (random.oneIn(4) ? RuleFlag.Force : 0);
+          place | (hasTerms ? RuleFlag.HasTerms : 0) | (random.oneIn(4) ? RuleFlag.Force : 0);
       if (op === Op.Restore) {
         const stateSize = random.pick([0, 0, 16, 40, 56, 64, random.size(size)]);
         words[at + Field.StateSize] = stateSize;
@@ -72,6 +73,7 @@ export const fuzzTable: Case = (random, defer) => {
   // Values that start here are numbers, on both sides of the largest, for `Count`.
   bytes.write(random.pick(['9223372036854775807', '-9223372036854775808', '+'.padEnd(33, '0')]));
   const keys = random.pick([4, 100, 5000]);
+  const composed = Buffer.from(new Uint8Array(random.bytes(keys + 39)).buffer);
   const now = { seconds: 0, nanos: 0 };
   for (let round = 0; round < 60; round++) {
     now.seconds += random.oneIn(4) ? random.size(4000) : 0;
@@ -79,7 +81,7 @@ export const fuzzTable: Case = (random, defer) => {
     const words = anyOperations(random, bytes.length, keys);
     const bound = (usual: number) => (random.oneIn(20) ? random.below(words.length / 8 + 3) * 8 : usual);
     const values = random.oneIn(30) ? random.pick([bytes, Buffer.from(words.buffer)]) : out;
-    const given = spoil(random, words, bound(0), bound(words.length), bytes, values, now.seconds, 0);
+    const given = spoil(random, words, bound(0), bound(words.length), bytes, values, now.seconds, 0, composed);
     const before = table.totals();
     const stop = unlessRefused(() => table.run(...given));
     if (stop === undefined) assert.deepEqual(table.totals(), before, 'A refused batch changed the table');

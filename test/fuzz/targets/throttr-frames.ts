@@ -27,6 +27,23 @@ function decideFrame(random: Random): Buffer {
   return sized(0x83, bytes(random.below(2), rules.length, ...rules));
 }
 
+/** It names only policies that grant no lease. */
+function policyFrame(random: Random): Buffer {
+  const named = (...names: string[]) => ((name) => bytes(name.length, name))(random.pick(names));
+  const [policy, key] = [
+    named('api', 'api', 'site', 'trial', 'paced', 'other', ''),
+    random.pick([...KEYS, 'acct:7', 'internal:1']),
+  ];
+  if (random.oneIn(8)) return sized(0x87, bytes(policy, key));
+  const costs = random
+    .some(3, () => bytes(named('', '', 'burst', 'monthly'), littleEndian(random.edgy(64), 8)))
+    .slice(1);
+  return sized(
+    0x86,
+    bytes(random.below(2), policy, named('', '', '', 'pro', 'staff'), costs.length, ...costs, key),
+  );
+}
+
 function validFrame(random: Random, wire: Wire): Buffer {
   const key = () => random.pick(KEYS);
   const number = () => random.edgy(8 * wire.n);
@@ -41,6 +58,7 @@ function validFrame(random: Random, wire: Wire): Buffer {
   });
   if (random.oneIn(60)) return authFrame(random.pick([TOKEN, TOKEN, key()]));
   if (random.oneIn(6)) return decideFrame(random);
+  if (random.oneIn(8)) return policyFrame(random);
   if (random.oneIn(30)) return sized(0x84 + random.below(2), bytes(1, random.bytes(8), 1, 'a'));
   if (random.oneIn(60)) return bytes(0x82, 1, 0xff, Buffer.alloc(33));
   const records = [
@@ -90,7 +108,7 @@ function frameSize(frame: Buffer, n: number): number {
   if (type === 0x05) return keyed(3 + n) + n + number(3 + n);
   if (type === 0x13) return keyed(2) + n + number(2);
   if (type === 0x15) return 17;
-  if (type >= 0x83 && type <= 0x85) return 3 + frame[1] + 256 * frame[2];
+  if (type >= 0x83 && type <= 0x87) return 3 + frame[1] + 256 * frame[2];
   if (type !== 0x82) return NaN;
   let size = 2;
   for (let rule = 0; rule < frame[1]; rule++) size = keyed(size + RULE_SIZE);

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { POLICIES } from '../../support/policies.js';
 import { RawSocket } from '../../support/raw-socket.js';
 import type { ServerOptions } from '../../support/test-server.js';
 import { WireClient } from '../../support/wire-client.js';
@@ -37,6 +38,7 @@ export const fuzzThrottr: Case = async (random, defer) => {
     protocol: random.pick(['7.3', '7.3', '7.1', '6']),
     valueSize: random.pick(VALUE_SIZES),
     authToken: random.pick([undefined, TOKEN]),
+    policies: POLICIES,
     maxRequestSize: random.pick(['1kb', '1mb', '1mb']),
   };
   const wire = new Wire(options.valueSize, options.protocol);
@@ -47,7 +49,7 @@ export const fuzzThrottr: Case = async (random, defer) => {
   async function compare(data: Buffer) {
     const expected = await converse(whole.port, defer, [data]);
     const actual = await converse(split.port, defer, cut(random, data));
-    const where = `whole on ${whole.name} and split on ${split.name}, with ${JSON.stringify(options)}`;
+    const where = `whole on ${whole.name} and split on ${split.name}, with ${JSON.stringify({ ...options, policies: undefined })}`;
     assert.equal(actual.toString('hex'), expected.toString('hex'), `The replies differ ${where}`);
     for (const server of [whole, split]) await server.check();
     return actual;

@@ -1,0 +1,4 @@
+policies:
+  api:
+    rules:
+      hourly: { limit: 1_000_000, window: 1h }
