@@ -227,21 +227,28 @@ class Applier {
   size_t left_in_group_ = 0;
 };
 
+// Returns how many cache lines after its first a record is likely to take: a short list has two, and a long
+// key one.
+size_t further_lines(const Operation& operation) {
+  constexpr size_t kMaxKeyBytesInLine = 64 - sizeof(Record);
+  return operation.uses_list() ? 2 : operation.key_size > kMaxKeyBytesInLine ? 1 : 0;
+}
+
 // Hashes the keys of at most `kPrefetchCount` operations, and fetches their buckets and then their records.
 void look_ahead(const Table& table, std::span<const Operation> next, const Batch& batch,
                 std::span<uint64_t> hashes) {
   const Index& index = table.index();
-  bool any_list = false;
+  bool any_long = false;
   prefetch_ahead(0, next.size(), [&](size_t i) {
-    any_list |= next[i].uses_list();
+    any_long |= further_lines(next[i]) != 0;
     hashes[i] = next[i].op == Op::None ? 0 : table.hash(batch.key_of(next[i]));
     return index.first_read(hashes[i]);
   });
   prefetch_ahead(0, next.size(), [&](size_t i) { return index.second_read(hashes[i]); });
-  if (!any_list) return;
-  // A short list lies in the two cache lines after the head and the key.
+  if (!any_long) return;
   for (size_t i = 0; i < next.size(); ++i) {
-    if (next[i].uses_list()) prefetch_lines_after(index.second_read(hashes[i]), 2);
+    if (const size_t lines = further_lines(next[i]); lines != 0)
+      prefetch_lines_after(index.second_read(hashes[i]), lines);
   }
 }
 

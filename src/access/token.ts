@@ -5,8 +5,7 @@ export const MAX_TOKEN_BYTES = 255;
 
 /** The secret that AUTH must bring. Private fields keep it from `inspect` and JSON. */
 export class Token {
-  /** It goes up whenever the secret is replaced, for whoever remembers a request that matched. */
-  version = 0;
+  #version = 0;
   readonly #expected = new Uint8Array(1 + MAX_TOKEN_BYTES);
   readonly #offered = new Uint8Array(1 + MAX_TOKEN_BYTES);
 
@@ -14,9 +13,14 @@ export class Token {
     this.replace(secret);
   }
 
+  /** It goes up whenever the secret is replaced, for whoever remembers a request that matched. */
+  get version(): number {
+    return this.#version;
+  }
+
   replace(secret: Uint8Array): void {
     pad(secret, 0, secret.length, this.#expected);
-    this.version++;
+    this.#version++;
   }
 
   /** The time taken depends on neither the secret's bytes nor its length. */

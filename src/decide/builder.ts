@@ -1,8 +1,8 @@
 import { randomFillSync } from 'node:crypto';
 import type { Clock } from '../base/clock.js';
 import type { Caller } from '../policy/caller.js';
-import type { Tier } from '../policy/policy.js';
-import { writeCaller, writePrefix } from '../policy/record-names.js';
+import type { Tier, TierRule } from '../policy/policy.js';
+import { copyText, writeCaller, writePrefix } from '../policy/record-names.js';
 import { type AlgorithmId, ALGORITHMS, ALGORITHMS_BY_ID } from '../rules/algorithms.js';
 import { MAX_RULES } from '../rules/bounds.js';
 import type { Calendar } from '../rules/calendar.js';
@@ -10,7 +10,7 @@ import { countLeaseKeys, Lease } from '../rules/lease.js';
 import { Outcome } from '../rules/outcome.js';
 import type { CheckedDecision, RuleNumbers } from '../rules/rule.js';
 import { type Batch, composedKeyAt, Field, Op, RuleFlag } from '../store/batch.js';
-import { isZero } from '../store/rules.js';
+import { algorithmOf, isZero } from '../store/rules.js';
 
 /** The limit, the window in milliseconds, the burst and the cost, in 64 bits each. */
 export const RULE_NUMBERS_SIZE = 32;
@@ -39,8 +39,8 @@ export function addRule(
 }
 
 /** Gives a rule the little-endian numbers that start at `from` in `batch.bytes`. */
-export function copyNumbers({ words, bytes }: Batch, at: number, from: number): void {
-  copyWords(bytes, from, RULE_NUMBERS_SIZE, words, at + Field.Limit);
+export function copyNumbers({ words, view }: Batch, at: number, from: number): void {
+  copyWords(view, from, RULE_NUMBERS_SIZE, words, at + Field.Limit);
 }
 
 /** Keeps the place of a request whose outcome needs no store. */
@@ -64,7 +64,7 @@ export function addLease(
   for (let i = 0, key = start + Lease.Keys; i < count; i++, key += 1 + bytes[key]) {
     const at = batch.add(op, key + 1, bytes[key], tag, frameAt);
     words[at + Field.Group] = count;
-    copyWords(bytes, start + Lease.Id, Lease.Keys - Lease.Id, words, at + Field.LeaseId);
+    copyWords(batch.view, start + Lease.Id, Lease.Keys - Lease.Id, words, at + Field.LeaseId);
   }
   return count > 0;
 }
@@ -79,7 +79,7 @@ export class DecisionBuilder {
   #count = 0;
   #hasTerms = false;
   #tier: Tier | undefined;
-  /** The terms follow the last rule, so they wait here. */
+  /** The terms follow the last rule, so they wait here. These and the periods are zeros until a rule has terms. */
   readonly #terms = new Int32Array(MAX_RULES * TERMS_WORDS);
   /** The length of each calendar rule's period, and 0 for other rules. */
   readonly #periodsMs = new Float64Array(MAX_RULES);
@@ -95,9 +95,9 @@ export class DecisionBuilder {
   }
 
   begin(batch: Batch): void {
+    if (this.#hasTerms) this.#clearTerms();
     this.#first = batch.end;
     this.#count = 0;
-    this.#hasTerms = false;
     this.#tier = undefined;
   }
 
@@ -105,26 +105,32 @@ export class DecisionBuilder {
   beginPolicy(batch: Batch, tier: Tier, caller: Caller, cost: PolicyCost): void {
     this.begin(batch);
     this.#tier = tier;
-    const { composedKeys: keys, composedView: view } = batch;
+    const { words, composedView: view } = batch;
+    const { rules } = tier;
     // The caller's part of a key may be a hash, so it is made once and then copied.
     let callerAt = 0;
     let callerEnd = 0;
-    for (let i = 0; i < tier.rules.length; i++) {
-      const rule = tier.rules[i];
-      const { numbers, definition } = rule;
+    for (let i = 0; i < rules.length; i++) {
+      const rule = rules[i];
       const keyAt = composedKeyAt(batch.end);
       let keyEnd = writePrefix(view, keyAt, rule.prefix);
-      if (!definition.shared) {
-        if (callerEnd === 0) keyEnd = callerEnd = writeCaller(keys, (callerAt = keyEnd), caller);
-        else for (let from = callerAt; from < callerEnd; from++) keys[keyEnd++] = keys[from];
+      if (!rule.shared) {
+        if (callerEnd === 0) keyEnd = callerEnd = writeCaller(view, (callerAt = keyEnd), caller);
+        else keyEnd = copyText(view, callerAt, callerEnd, view, keyEnd);
       }
+      const at = batch.add(Op.Limit, keyAt, keyEnd - keyAt, 0, 0);
+      const numbers = rule.words;
+      words[at + Field.Algorithm] = rule.algorithm | RuleFlag.ComposedKey;
+      for (let word = 0; word < Field.Cost - Field.Limit; word++)
+        words[at + Field.Limit + word] = numbers[word];
       // A look or a refund takes no hold.
-      numbers.cost =
-        typeof cost !== 'number' ? cost[rule.named.place] : rule.leases ? Number(cost > 0) : cost;
-      const at = this.addRule(batch, keyAt, keyEnd - keyAt, rule.algorithm, numbers);
-      batch.words[at + Field.Algorithm] |= RuleFlag.ComposedKey;
-      if (rule.hasTerms) this.setTerms(batch, definition.blockMs, definition.maxDelayMs, rule.calendar);
-      if (rule.calendar !== undefined) rule.periodMs = this.#periodsMs[i];
+      put(
+        words,
+        at + Field.Cost,
+        typeof cost !== 'number' ? cost[rule.named.place] : rule.leases ? +(cost > 0) : cost,
+      );
+      this.#count++;
+      if (rule.hasTerms) this.#setTermsOf(batch, rule);
     }
   }
 
@@ -143,9 +149,7 @@ export class DecisionBuilder {
   ): number {
     const { words } = batch;
     const at = addRule(batch, keyAt, keySize, algorithm, 0, 0, 0);
-    const terms = this.#count * TERMS_WORDS;
-    for (let word = terms; word < terms + TERMS_WORDS; word++) this.#terms[word] = 0;
-    this.#periodsMs[this.#count++] = 0;
+    this.#count++;
     if (ALGORITHMS_BY_ID[algorithm]?.leases) this.#hasTerms = true;
     if (numbers === undefined) return at;
     put(words, at + Field.Limit, numbers.limit);
@@ -172,29 +176,18 @@ export class DecisionBuilder {
   finish(batch: Batch, force: boolean, tag: number, frameAt: number): void {
     const { words } = batch;
     const first = this.#first;
-    if (this.#tier !== undefined) {
-      batch.notes[first / Field.Stride] = this.#tier;
-      if (this.#count === 0) addOutcome(batch, Outcome.Allowed, tag, frameAt);
-      words[first + Field.Algorithm] |= RuleFlag.ComposedKey;
+    const count = this.#count;
+    const tier = this.#tier;
+    if (tier !== undefined) batch.notes[first / Field.Stride] = tier;
+    if (count === 0) {
+      addOutcome(batch, Outcome.Allowed, tag, frameAt);
+      words[first + Field.Algorithm] = RuleFlag.ComposedKey;
     }
     words[first + Field.Tag] = tag;
     words[first + Field.FrameAt] = frameAt;
-    words[first + Field.Algorithm] |= (force ? RuleFlag.Force : 0) | (this.#hasTerms ? RuleFlag.HasTerms : 0);
-    if (this.#hasTerms && (this.#randomLeft -= 2) < 0)
-      this.#randomLeft = randomFillSync(this.#random).length - 2;
-    for (let i = 0, rule = first; i < this.#count; i++, rule += Field.Stride) {
-      words[rule + Field.Group] = this.#count;
-      if (!this.#hasTerms) continue;
-      const terms = batch.add(Op.None, 0, 0, 0, 0);
-      for (let word = 0; word < TERMS_WORDS; word++)
-        words[terms + Field.Block + word] = this.#terms[i * TERMS_WORDS + word];
-      if (!ALGORITHMS_BY_ID[words[rule + Field.Algorithm] & RuleFlag.AlgorithmMask]?.leases) continue;
-      // A look holds nothing.
-      if (isZero(words, rule + Field.Cost)) continue;
-      // A lease is never 0.
-      words[terms + Field.Lease] = this.#random[this.#randomLeft] | 1;
-      words[terms + Field.Lease + 1] = this.#random[this.#randomLeft + 1];
-    }
+    if (force) words[first + Field.Algorithm] |= RuleFlag.Force;
+    for (let i = 0; i < count; i++) words[first + i * Field.Stride + Field.Group] = count;
+    if (this.#hasTerms) this.#addTerms(batch);
   }
 
   /** After `finish`, appends a copy of each rule for `DecisionView`, since a store writes results over its numbers. */
@@ -223,14 +216,40 @@ export class DecisionBuilder {
     this.finish(batch, force, 0, 0);
     this.keepRules(batch);
   }
+
+  #setTermsOf(batch: Batch, rule: TierRule): void {
+    this.setTerms(batch, rule.definition.blockMs, rule.definition.maxDelayMs, rule.calendar);
+    if (rule.calendar !== undefined) rule.periodMs = this.#periodsMs[this.#count - 1];
+  }
+
+  #addTerms(batch: Batch): void {
+    const { words } = batch;
+    words[this.#first + Field.Algorithm] |= RuleFlag.HasTerms;
+    if ((this.#randomLeft -= 2) < 0) this.#randomLeft = randomFillSync(this.#random).length - 2;
+    for (let i = 0, rule = this.#first; i < this.#count; i++, rule += Field.Stride) {
+      const terms = batch.add(Op.None, 0, 0, 0, 0);
+      for (let word = 0; word < TERMS_WORDS; word++)
+        words[terms + Field.Block + word] = this.#terms[i * TERMS_WORDS + word];
+      // A look holds nothing.
+      if (!ALGORITHMS_BY_ID[algorithmOf(words, rule)]?.leases || isZero(words, rule + Field.Cost)) continue;
+      // A lease is never 0.
+      words[terms + Field.Lease] = this.#random[this.#randomLeft] | 1;
+      words[terms + Field.Lease + 1] = this.#random[this.#randomLeft + 1];
+    }
+  }
+
+  #clearTerms(): void {
+    for (let word = 0; word < this.#count * TERMS_WORDS; word++) this.#terms[word] = 0;
+    for (let i = 0; i < this.#count; i++) this.#periodsMs[i] = 0;
+    this.#hasTerms = false;
+  }
 }
 
-function copyWords(bytes: Buffer, from: number, size: number, words: Int32Array, to: number): void {
-  for (let word = to, i = from; i < from + size; word++, i += 4)
-    words[word] = bytes[i] | (bytes[i + 1] << 8) | (bytes[i + 2] << 16) | (bytes[i + 3] << 24);
+function copyWords(view: DataView, from: number, size: number, words: Int32Array, to: number): void {
+  for (let word = to, i = from; i < from + size; word++, i += 4) words[word] = view.getInt32(i, true);
 }
 
 function put(words: Int32Array, field: number, value: number): void {
   words[field] = value | 0;
-  words[field + 1] = Math.floor(value / WORD);
+  words[field + 1] = (value | 0) === value ? value >> 31 : Math.floor(value / WORD);
 }

@@ -4,7 +4,7 @@ import type { ConnectionView } from '../core/protocol.js';
 import type { Refusals } from '../core/refusals.js';
 import type { Policies } from '../policy/policies.js';
 import { type Tier, Verdict } from '../policy/policy.js';
-import { Outcome } from '../rules/outcome.js';
+import { isDecided, Outcome } from '../rules/outcome.js';
 import { type Batch, Field, Op, Status } from '../store/batch.js';
 import { isZero } from '../store/rules.js';
 import { DecisionBuilder } from './builder.js';
@@ -46,20 +46,11 @@ export class Decider {
   conclude(batch: Batch, at: number, connection?: ConnectionView): Outcome {
     const { words } = batch;
     const tier = tierOf(batch, at);
-    let outcome = outcomeOf(words, at);
-    if (outcome === Outcome.Denied) this.#countDenial(batch, at, tier);
-    else if (outcome === Outcome.Allowed) {
-      if (tier !== undefined) tier.counts[Verdict.Allowed]++;
-    } else {
-      if (words[at + Field.Op] !== Op.None) this.#refusals.reportStatus(words[at + Field.Status], connection);
-      return outcome;
-    }
-    if (tier?.shadow) {
-      clearWaits(words, at);
-      outcome = Outcome.Allowed;
-    }
-    this.#counts[outcome === Outcome.Allowed ? Decision.Allowed : Decision.Denied]++;
-    return outcome;
+    if (words[at + Field.Status] !== Status.Ok || words[at + Field.Op] === Op.None || tier?.shadow)
+      return this.#concludeAny(batch, at, tier, connection);
+    this.#counts[Decision.Allowed]++;
+    if (tier !== undefined) tier.counts[Verdict.Allowed]++;
+    return Outcome.Allowed;
   }
 
   /** As `conclude`, for a release, a renewal or a purge, which is no decision. It is `Denied` if it found nothing. */
@@ -73,6 +64,21 @@ export class Decider {
   /** What came of a look that an operator took, which is not counted. */
   concludeLook({ words }: Batch, at: number): Outcome {
     return outcomeOf(words, at);
+  }
+
+  #concludeAny(batch: Batch, at: number, tier: Tier | undefined, connection?: ConnectionView): Outcome {
+    const { words } = batch;
+    const outcome = outcomeOf(words, at);
+    if (!isDecided(outcome)) {
+      if (words[at + Field.Op] !== Op.None) this.#refusals.reportStatus(words[at + Field.Status], connection);
+      return outcome;
+    }
+    if (outcome === Outcome.Denied) this.#countDenial(batch, at, tier);
+    else if (tier !== undefined) tier.counts[Verdict.Allowed]++;
+    if (tier?.shadow) clearWaits(words, at);
+    const allowed = outcome === Outcome.Allowed || tier?.shadow === true;
+    this.#counts[allowed ? Decision.Allowed : Decision.Denied]++;
+    return allowed ? Outcome.Allowed : Outcome.Denied;
   }
 
   #countDenial(batch: Batch, first: number, tier: Tier | undefined): void {

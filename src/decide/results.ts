@@ -111,7 +111,7 @@ export class DecisionView {
   }
 
   limit(rule: number): number {
-    return this.tier?.rules[rule].numbers.limit ?? this.#number(this.#copies + rule, Field.Limit);
+    return this.tier?.rules[rule].definition.limit ?? this.#number(this.#copies + rule, Field.Limit);
   }
 
   windowMs(rule: number): number {
@@ -124,7 +124,7 @@ export class DecisionView {
     if (retryMs > 0 && retryMs !== Infinity) return retryMs;
     if (this.remaining(rule) > 0 || this.limit(rule) === 0) return this.resetMs(rule);
     const algorithm = this.#words[this.#at + rule * Field.Stride + Field.Algorithm] & RuleFlag.AlgorithmMask;
-    const burst = this.tier?.rules[rule].numbers.burst ?? this.#number(this.#copies + rule, Field.Burst);
+    const burst = this.tier?.rules[rule].definition.burst ?? this.#number(this.#copies + rule, Field.Burst);
     return ALGORITHMS_BY_ID[algorithm].nextUnitMs(
       this.resetMs(rule),
       this.limit(rule),

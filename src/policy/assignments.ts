@@ -81,7 +81,6 @@ export function assignedTier(
   end: number,
   fromHeader: boolean,
 ): number {
-  if (table.count === 0) return 0;
   const { prefixLengths } = table;
   const barred = fromHeader ? Mark.Address : 0;
   let found = 0;

@@ -3,6 +3,7 @@ import { IpAddress } from '../base/ip-address.js';
 /** Whom a policy is asked about. The hot path moves one of these from request to request. */
 export class Caller {
   bytes: Uint8Array = new Uint8Array(0);
+  view: DataView = new DataView(this.bytes.buffer);
   start = 0;
   end = 0;
   /** A header's value may be a secret, and a visitor can invent it, so it is never the same caller as a key. */
@@ -21,7 +22,8 @@ export class Caller {
   }
 
   moveTo(bytes: Uint8Array, start: number, end: number, fromHeader: boolean): this {
-    this.bytes = bytes;
+    if (bytes !== this.bytes)
+      this.view = new DataView((this.bytes = bytes).buffer, bytes.byteOffset, bytes.length);
     this.start = start;
     this.end = end;
     this.fromHeader = fromHeader;

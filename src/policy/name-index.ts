@@ -7,6 +7,9 @@ export class NameIndex<T extends { readonly name: string }> {
   /** The table gives 0 for a name that it lacks. */
   readonly #byPlace: readonly (T | undefined)[];
 
+  /** Requests mostly repeat a name, and comparing it is quicker than searching. */
+  #last: T | undefined;
+
   constructor(all: readonly T[]) {
     this.all = all;
     this.#byPlace = [undefined, ...all];
@@ -14,7 +17,13 @@ export class NameIndex<T extends { readonly name: string }> {
   }
 
   find(bytes: Uint8Array, start: number, end: number): T | undefined {
-    return this.#byPlace[assignedTier(this.#table, bytes, start, end, false)];
+    const last = this.#last;
+    if (last !== undefined && last.name.length === end - start) {
+      let at = start;
+      while (at < end && bytes[at] === last.name.charCodeAt(at - start)) at++;
+      if (at === end) return last;
+    }
+    return (this.#last = this.#byPlace[assignedTier(this.#table, bytes, start, end, false)]);
   }
 
   named(name: string): T | undefined {

@@ -1,6 +1,5 @@
 import { type AlgorithmId, ALGORITHMS } from '../rules/algorithms.js';
 import { type Calendar, calendarOf } from '../rules/calendar.js';
-import type { RuleNumbers } from '../rules/rule.js';
 import { AsciiText } from '../streams/ascii-text.js';
 import { assignedTier, type AssignmentTable } from './assignments.js';
 import type { Caller } from './caller.js';
@@ -34,9 +33,11 @@ export class TierRule {
   readonly algorithm: AlgorithmId;
   readonly leases: boolean;
   readonly calendar: Calendar | undefined;
+  readonly shared: boolean;
+  /** A lease counts as a term. */
   readonly hasTerms: boolean;
-  /** Each decision puts its own cost here. */
-  readonly numbers: Omit<RuleNumbers, 'cost'> & { cost: number };
+  /** The limit, the window and the burst, as a batch holds them. */
+  readonly words: Int32Array;
   /** The window, or the length of the calendar's period at the last decision. */
   periodMs: number;
 
@@ -49,8 +50,9 @@ export class TierRule {
     this.algorithm = ALGORITHMS[algorithm].id;
     this.leases = ALGORITHMS[algorithm].leases === true;
     this.calendar = calendar && calendarOf(calendar.unit, calendar.timeZone);
-    this.hasTerms = blockMs > 0 || maxDelayMs > 0 || calendar !== undefined;
-    this.numbers = { limit, windowMs, burst, cost: 1 };
+    this.hasTerms = blockMs > 0 || maxDelayMs > 0 || calendar !== undefined || this.leases;
+    this.shared = definition.shared;
+    this.words = Int32Array.from([limit, windowMs, burst].flatMap((number) => [number, number / 2 ** 32]));
     this.periodMs = windowMs;
   }
 }
@@ -123,7 +125,9 @@ export class Policy {
   }
 
   tierOf({ bytes, start, end, fromHeader }: Caller): Tier {
-    return this.tiers.all[assignedTier(this.#assignments, bytes, start, end, fromHeader)];
+    return this.tiers.all[
+      this.#assignments.count === 0 ? 0 : assignedTier(this.#assignments, bytes, start, end, fromHeader)
+    ];
   }
 
   /** The keys of all records that are a caller's own, in any tier. */

@@ -1,7 +1,9 @@
 // The keys of a policy's records, as docs/policies.md gives them. Stores hold these, so their form may not change.
 import { sha256 } from '../base/sha256.js';
 import { ALGORITHMS } from '../rules/algorithms.js';
+import { MAX_KEY_BYTES } from '../rules/bounds.js';
 import { AsciiText } from '../streams/ascii-text.js';
+import { viewOf } from '../streams/writer.js';
 import type { Caller } from './caller.js';
 import type { RuleDefinition } from './definition.js';
 
@@ -11,7 +13,7 @@ const MAX_PLAIN_CALLER_BYTES = 128;
 const [PLAIN, LONG, HEADER, CLOSE] = Buffer.from('=#~}');
 const HEX = Buffer.from('0123456789abcdef');
 const HASH_WORDS = 4;
-const NAME = /^policy:\{?([\w.-]+)\}?:([\w.-]+):\d(?:\{([=#~])(.*)\})?$/s;
+const NAME = /^@\{?([\w.-]+)\}?:([\w.-]+):\d(?:\{([=#~])(.*)\})?$/s;
 
 /** The whole key of a shared rule, or what the others have before the caller. With `byPolicy` they share its slot. */
 export function recordPrefix(
@@ -20,7 +22,7 @@ export function recordPrefix(
   byPolicy: boolean,
 ): AsciiText {
   const owner = shared || byPolicy ? `{${policy}}` : policy;
-  return new AsciiText(`policy:${owner}:${name}:${ALGORITHMS[algorithm].id}${shared ? '' : '{'}`);
+  return new AsciiText(`@${owner}:${name}:${ALGORITHMS[algorithm].id}${shared ? '' : '{'}`);
 }
 
 /** Returns where the prefix ends. Up to seven bytes after that are overwritten too. */
@@ -30,24 +32,33 @@ export function writePrefix(view: DataView, at: number, { doubles, size }: Ascii
 }
 
 /** Writes what follows the prefix, and returns where the key ends. */
-export function writeCaller(into: Uint8Array, at: number, { bytes, start, end, fromHeader }: Caller): number {
-  if (!fromHeader && end - start <= MAX_PLAIN_CALLER_BYTES) {
-    into[at++] = PLAIN;
-    for (let from = start; from < end; from++) into[at++] = bytes[from];
-  } else {
-    into[at++] = fromHeader ? HEADER : LONG;
-    const digest = sha256(bytes, start, end);
-    for (let digit = 0; digit < 8 * HASH_WORDS; digit++)
-      into[at++] = HEX[(digest[digit >> 3] >>> (28 - 4 * (digit & 7))) & 15];
-  }
-  into[at] = CLOSE;
-  return at + 1;
+export function writeCaller(into: DataView, at: number, caller: Caller): number {
+  const { view, start, end, fromHeader } = caller;
+  const isPlain = !fromHeader && end - start <= MAX_PLAIN_CALLER_BYTES;
+  into.setUint8(at, isPlain ? PLAIN : fromHeader ? HEADER : LONG);
+  const close = isPlain ? copyText(view, start, end, into, at + 1) : writeHash(into, at + 1, caller);
+  into.setUint8(close, CLOSE);
+  return close + 1;
+}
+
+/** Returns where the copy ends. */
+export function copyText(from: DataView, start: number, end: number, into: DataView, at: number): number {
+  for (; start + 4 <= end; start += 4, at += 4) into.setInt32(at, from.getInt32(start, true), true);
+  while (start < end) into.setUint8(at++, from.getUint8(start++));
+  return at;
+}
+
+function writeHash(into: DataView, at: number, { bytes, start, end }: Caller): number {
+  const digest = sha256(bytes, start, end);
+  for (let digit = 0; digit < 8 * HASH_WORDS; digit++)
+    into.setUint8(at++, HEX[(digest[digit >> 3] >>> (28 - 4 * (digit & 7))) & 15]);
+  return at;
 }
 
 export function recordName(prefix: AsciiText, caller: Caller): Buffer {
-  const name = Buffer.alloc(prefix.size + MAX_PLAIN_CALLER_BYTES + 2);
+  const name = Buffer.alloc(MAX_KEY_BYTES);
   name.set(prefix.bytes);
-  return name.subarray(0, writeCaller(name, prefix.size, caller));
+  return name.subarray(0, writeCaller(viewOf(name), prefix.size, caller));
 }
 
 export interface RecordOwner {

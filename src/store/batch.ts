@@ -187,8 +187,11 @@ export const enum Field {
 }
 
 export const CAPACITY = 1024;
+/** This is the size of the receive buffer. */
+const MAX_KEPT_VIEW_BYTES = 1024 * 1024;
 const VALUES_SIZE = 256 * 1024;
 const NO_BYTES = Buffer.alloc(0);
+const NO_VIEW = new DataView(NO_BYTES.buffer, 0, 0);
 /** Each operation has a place for a composed key. An odd number of cache lines spreads the places over the cache. */
 const COMPOSED_BYTES_PER_WORD = 320 / Field.Stride;
 
@@ -213,6 +216,8 @@ export class Batch {
   /** What a door knows of a decision and no word can hold, by the number of its first operation. Stores leave it alone. */
   readonly notes: unknown[] = [];
   readonly #usualValues: Buffer;
+  #viewed: Buffer = NO_BYTES;
+  #view: DataView = NO_VIEW;
 
   constructor(
     words: Int32Array = new Int32Array((CAPACITY + MAX_GROUP_SIZE) * Field.Stride),
@@ -223,6 +228,14 @@ export class Batch {
     this.values = this.#usualValues = values;
     this.composedKeys = composedKeys;
     this.composedView = new DataView(composedKeys.buffer, composedKeys.byteOffset, composedKeys.length);
+  }
+
+  /** A view of `bytes`. Those are nearly always the receive buffer, so it is seldom made anew. */
+  get view(): DataView {
+    const { bytes } = this;
+    if (bytes !== this.#viewed)
+      this.#view = new DataView((this.#viewed = bytes).buffer, bytes.byteOffset, bytes.length);
+    return this.#view;
   }
 
   /** The buffer that an operation's `KeyAt` points into. */
@@ -279,6 +292,11 @@ export class Batch {
 
   clear(): void {
     this.end = 0;
+    // Held requests have buffers of any size, which the view must not keep alive.
+    if (this.#viewed.length > MAX_KEPT_VIEW_BYTES) {
+      this.#viewed = NO_BYTES;
+      this.#view = NO_VIEW;
+    }
     this.bytes = NO_BYTES;
     this.values = this.#usualValues;
   }

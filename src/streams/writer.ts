@@ -18,48 +18,49 @@ function digitCount(value: number): number {
 export class Writer {
   bytes: Buffer;
   length = 0;
-  #view: DataView;
+  view: DataView;
   /** A copy of `bytes.length`, which is quicker to read. */
   #capacity: number;
   readonly #usual: Buffer;
 
   constructor(size: number = USUAL_SIZE) {
     this.bytes = this.#usual = Buffer.allocUnsafeSlow(size);
-    this.#view = viewOf(this.bytes);
+    this.view = viewOf(this.bytes);
     this.#capacity = size;
   }
 
   byte(value: number): this {
-    const at = this.#claim(1);
+    const at = this.claim(1);
     this.bytes[at] = value;
     return this;
   }
 
   /** A 64-bit number given as two words, written in `size` bytes (1, 2, 4 or 8). Saturates. */
   words(low: number, high: number, size: number): this {
-    const at = this.#claim(8);
+    const at = this.claim(8);
     const fits = size === 8 || (high === 0 && (size === 4 || low >>> (size * 8) === 0));
-    this.#view.setInt32(at, fits ? low : -1, true);
-    this.#view.setInt32(at + 4, high, true);
+    this.view.setInt32(at, fits ? low : -1, true);
+    this.view.setInt32(at + 4, high, true);
     this.length = at + size;
     return this;
   }
 
   bigEndian16(value: number): this {
-    const at = this.#claim(2);
-    this.#view.setUint16(at, value);
+    const at = this.claim(2);
+    this.view.setUint16(at, value);
     return this;
   }
 
   bigEndian32(value: number): this {
-    const at = this.#claim(4);
-    this.#view.setInt32(at, value);
+    const at = this.claim(4);
+    this.view.setInt32(at, value);
     return this;
   }
 
   wordRange(words: Int32Array, from: number, to: number): this {
-    let at = this.#claim(4 * (to - from));
-    for (let word = from; word < to; word++, at += 4) this.#view.setInt32(at, words[word], true);
+    let at = this.claim(4 * (to - from));
+    const { view } = this;
+    for (let word = from; word < to; word++, at += 4) view.setInt32(at, words[word], true);
     return this;
   }
 
@@ -69,13 +70,13 @@ export class Writer {
   }
 
   bigUint64(value: bigint): this {
-    const at = this.#claim(8);
-    this.#view.setBigUint64(at, value, true);
+    const at = this.claim(8);
+    this.view.setBigUint64(at, value, true);
     return this;
   }
 
   copy(source: Buffer, start: number = 0, end: number = source.length): this {
-    let at = this.#claim(end - start);
+    let at = this.claim(end - start);
     const { bytes } = this;
     if (end - start > SHORT_COPY) source.copy(bytes, at, start, end);
     else for (let from = start; from < end; from++) bytes[at++] = source[from];
@@ -83,8 +84,8 @@ export class Writer {
   }
 
   text({ bytes, doubles, size }: AsciiText): this {
-    const at = this.#claim(8 * doubles.length);
-    const view = this.#view;
+    const at = this.claim(8 * doubles.length);
+    const view = this.view;
     if (size > SHORT_COPY) this.bytes.set(bytes, at);
     else for (let i = 0; i < doubles.length; i++) view.setFloat64(at + 8 * i, doubles[i], true);
     this.length = at + size;
@@ -94,7 +95,7 @@ export class Writer {
   /** A whole number from 0 to 2^53, in ASCII digits. */
   decimal(value: number): this {
     const size = digitCount(value);
-    this.#putDigits(value, this.#claim(size), size);
+    this.#putDigits(value, this.claim(size), size);
     return this;
   }
 
@@ -102,7 +103,7 @@ export class Writer {
   decimalAt(value: number, at: number, reserved: number): this {
     const size = digitCount(value);
     if (size !== reserved) {
-      const end = this.#claim(size - reserved);
+      const end = this.claim(size - reserved);
       this.bytes.copyWithin(at + size, at + reserved, end);
     }
     this.#putDigits(value, at, size);
@@ -111,14 +112,14 @@ export class Writer {
 
   /** One byte for each character, cut or zero-padded to `size`. */
   latin1(text: string, size: number = text.length): this {
-    const at = this.#claim(size);
+    const at = this.claim(size);
     this.bytes.fill(0, at, at + size).write(text, at, size, 'latin1');
     return this;
   }
 
   /** One byte for each two digits. */
   hex(digits: string): this {
-    const at = this.#claim(digits.length / 2);
+    const at = this.claim(digits.length / 2);
     this.bytes.write(digits, at, 'hex');
     return this;
   }
@@ -137,7 +138,8 @@ export class Writer {
     for (let rest = value | 0; place > at; rest = (rest / 10) | 0) bytes[--place] = 0x30 + (rest % 10);
   }
 
-  #claim(size: number): number {
+  /** Appends `size` bytes for the caller to fill, and returns their place. It may replace `bytes` and `view`. */
+  claim(size: number): number {
     const at = this.length;
     if (at + size > this.#capacity) this.#grow(at + size);
     this.length = at + size;
@@ -152,7 +154,7 @@ export class Writer {
 
   #use(bytes: Buffer): void {
     this.bytes = bytes;
-    this.#view = viewOf(bytes);
+    this.view = viewOf(bytes);
     this.#capacity = bytes.length;
   }
 }

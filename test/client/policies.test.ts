@@ -90,9 +90,7 @@ describeEngines('policies through the client', (start) => {
     ];
     for (const key of keys) expect((await client.limit(key, SITE)).remaining).toBe(1);
     const names = (await client.list()).map(({ key }) => key.toString());
-    expect(names).toEqual(
-      expect.arrayContaining(['policy:site:pages:0{=a}', `policy:site:pages:0{#${hash}}`]),
-    );
+    expect(names).toEqual(expect.arrayContaining(['@site:pages:0{=a}', `@site:pages:0{#${hash}}`]));
     await expect(client.limit('k'.repeat(8193), SITE)).rejects.toMatchObject({ code: 'ERR_KEY_TOO_LONG' });
   });
 

@@ -73,20 +73,16 @@ describe.each([
   ])('takes %s for the caller %s', async (chain, caller) => {
     const { visit, keys } = await rig();
     await visit('forward-auth/site', { 'x-forwarded-for': chain });
-    expect(await keys()).toEqual([`policy:site:pages:0{=${caller}}`]);
+    expect(await keys()).toEqual([`@site:pages:0{=${caller}}`]);
   });
 
   it("stores a header's value only as a hash, which assign and reset take in plain", async () => {
     const { visit, keys, postJson } = await rig();
     expect((await visit('forward-auth/api', { 'X-Api-Key': 'acct:7' })).headers.ratelimit).toContain('r=999');
     const hash = createHash('sha256').update('acct:7').digest('hex').slice(0, 32);
-    expect(await keys()).toEqual([
-      `policy:api:burst:1{~${hash}}`,
-      `policy:api:monthly:0{~${hash}}`,
-      'policy:{api}:everyone:0',
-    ]);
+    expect(await keys()).toEqual([`@api:burst:1{~${hash}}`, `@api:monthly:0{~${hash}}`, '@{api}:everyone:0']);
     expect((await postJson('/v1/reset', { policy: 'api', key: 'acct:7' })).json).toEqual({ reset: true });
-    expect(await keys()).toEqual(['policy:{api}:everyone:0']);
+    expect(await keys()).toEqual(['@{api}:everyone:0']);
   });
 
   it("lets no header claim an address's tier or records", async () => {

@@ -3,7 +3,6 @@ import type { DecisionBuilder } from '../../decide/builder.js';
 import type { Decider } from '../../decide/decider.js';
 import type { Policy } from '../../policy/policy.js';
 import type { Batch } from '../../store/batch.js';
-import { viewOf } from '../../streams/writer.js';
 import { Form } from '../decision-reply.js';
 import type { HttpConnection, HttpState } from '../state.js';
 import { Ascii } from './ascii.js';
@@ -29,9 +28,6 @@ export class FastWay {
   readonly #body: OrdinaryBody;
   readonly #builder: DecisionBuilder;
   readonly #maxBodyBytes: number;
-  /** The bytes that were decoded last, which are nearly always the receive buffer, and a view of them. */
-  #viewed: Buffer = Buffer.alloc(0);
-  #view: DataView = viewOf(this.#viewed);
 
   constructor(
     head: OrdinaryHead,
@@ -48,7 +44,7 @@ export class FastWay {
 
   /** As `Protocol.decode`. */
   decode({ input, state }: HttpConnection, batch: Batch): boolean {
-    if (batch.bytes !== this.#viewed) this.#view = viewOf((this.#viewed = batch.bytes));
+    const { view } = batch;
     if (state.pattern?.isStale(this.#head.tokenVersion)) {
       state.pattern = undefined;
       state.misses = 0;
@@ -58,7 +54,7 @@ export class FastWay {
       const frame = input.cursor;
       const { pattern } = state;
       const frameEnd =
-        pattern?.read(this.#builder, batch, this.#view, frame, input.end, this.#maxBodyBytes) ?? NO_MATCH;
+        pattern?.read(this.#builder, batch, view, frame, input.end, this.#maxBodyBytes) ?? NO_MATCH;
       if (pattern !== undefined && frameEnd !== NO_MATCH) {
         this.#finish(batch, pattern.force, Form.Lone | Tag.KeepsAlive, frame);
         input.cursor = frameEnd;
@@ -76,7 +72,7 @@ export class FastWay {
   /** Returns whether it moved the cursor. If not, `input.needed` is 0 for the slow way. */
   #read(input: Frames, state: HttpState, batch: Batch): boolean {
     const { cursor: frame, end } = input;
-    const { bytes } = batch;
+    const { bytes, view } = batch;
     const head = this.#head;
     const body = this.#body;
     // Some clients send an empty line after a body.
@@ -87,8 +83,8 @@ export class FastWay {
     }
     const fromGateway = bytes[frame] === Ascii.UpperG;
     const recognised = fromGateway
-      ? this.#gateway.read(bytes, this.#view, frame, end)
-      : head.read(bytes, this.#view, frame, end);
+      ? this.#gateway.read(bytes, view, frame, end)
+      : head.read(bytes, view, frame, end);
     if (recognised === Recognised.SoFar && state.looks++ < MAX_LOOKS) return waitFor(input, end - frame + 1);
     state.looks = 0;
     if (recognised !== Recognised.Ordinary) return false;
@@ -97,7 +93,7 @@ export class FastWay {
     const frameEnd = head.bodyAt + head.bodySize;
     state.awaitsBody = frameEnd > end;
     if (state.awaitsBody) return waitFor(input, frameEnd - frame);
-    if (!body.read(batch, this.#view, head.bodyAt, frameEnd)) return false;
+    if (!body.read(batch, view, head.bodyAt, frameEnd)) return false;
     this.#finish(
       batch,
       body.force,

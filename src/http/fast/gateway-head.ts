@@ -20,7 +20,7 @@ export class GatewayHead {
   /** These describe the last request that was recognised. */
   form = Form.ForwardAuth;
   policy: Policy | undefined;
-  readonly caller: Caller = new Caller();
+  caller: Caller = new Caller();
   keepsAlive = true;
   end = 0;
 
@@ -30,6 +30,9 @@ export class GatewayHead {
   readonly #lines = new HeaderLines();
   readonly #hosts: Spellings<boolean>;
   readonly #forwardedFor: ForwardedFor;
+  /** Each stays on its own buffer. */
+  readonly #byHeader = new Caller();
+  readonly #byAddress = new Caller();
   #addressSize = 0;
 
   constructor(guard: Guard, token: Token | undefined, policies: Policies) {
@@ -83,14 +86,14 @@ export class GatewayHead {
         callersSeen |= 1 << place;
         if (place > best || lines.valueEnd === lines.valueAt) continue;
         best = place;
-        this.caller.moveTo(bytes, lines.valueAt, lines.valueEnd, true);
+        this.caller = this.#byHeader.moveTo(bytes, lines.valueAt, lines.valueEnd, true);
       }
     }
     if (line === Line.CutShort) return Recognised.SoFar;
     if (line !== Line.Last || (seen & this.#required) !== this.#required) return Recognised.No;
     this.end = lines.at;
     if (best < callerHeaders.length) return Recognised.Ordinary;
-    this.caller.moveTo(this.#forwardedFor.caller, 0, this.#addressSize, false);
+    this.caller = this.#byAddress.moveTo(this.#forwardedFor.caller, 0, this.#addressSize, false);
     return knowsAddresses ? Recognised.Ordinary : Recognised.No;
   }
 

@@ -8,7 +8,7 @@ import { readYaml } from './yaml-document.js';
 /** This is the same file whether the caller runs from `src`, `dist` or `dist/cjs`. */
 const WORKER = new URL('../../../dist/policy/file/worker.js', import.meta.url);
 /** A file past either of these would keep requests waiting, so a worker thread checks it. */
-const MAX_INLINE_BYTES = 16 * 1024;
+const MAX_INLINE_BYTES = 2 * 1024;
 const MAX_INLINE_VALUES = 10_000;
 const MAX_WORKER_HEAP_MB = 1024;
 

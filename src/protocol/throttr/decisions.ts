@@ -9,7 +9,7 @@ import { isDecided, Outcome } from '../../rules/outcome.js';
 import { type Batch, Field, Op } from '../../store/batch.js';
 import { wellFormedRules } from '../../store/rules.js';
 import { Spellings } from '../../streams/spellings.js';
-import { viewOf, type Writer } from '../../streams/writer.js';
+import type { Writer } from '../../streams/writer.js';
 import { DecideFlag, Reply, slotOf, Term, Type } from './commands.js';
 import { highWord, lowWord } from './framing.js';
 import { LIMIT_SLOT, RULE_SIZE } from './limit.js';
@@ -26,8 +26,6 @@ export class Decisions {
   readonly #decider: Decider;
   readonly policies: PolicyRequests;
   readonly #zones = new Spellings(calendarsIn);
-  #viewed: Buffer = Buffer.alloc(0);
-  #view: DataView = viewOf(this.#viewed);
 
   constructor(out: Writer, decider: Decider) {
     this.#out = out;
@@ -73,7 +71,7 @@ export class Decisions {
       else out.byte(Reply.Success).byte(outcome);
       return operationCountOf(words, at);
     }
-    out.byte(Reply.Success).byte(outcome);
+    out.bigEndian16((Reply.Success << 8) | outcome);
     if (slot === LIMIT_SLOT) writeResults(out, words, at, false);
     else if (slot === POLICY_SLOT) this.policies.writeResults(batch, at);
     else {
@@ -123,8 +121,7 @@ export class Decisions {
       else if (term !== Term.Calendar || bytes[at + 1] >= CALENDAR_UNITS.length) return Outcome.Invalid;
       else if (!ALGORITHMS_BY_ID[algorithm].ownFields.includes('calendar')) return Outcome.Invalid;
       else {
-        if (bytes !== this.#viewed) this.#view = viewOf((this.#viewed = bytes));
-        calendar = this.#zones.of(this.#view, at + 3, next)?.[bytes[at + 1]];
+        calendar = this.#zones.of(batch.view, at + 3, next)?.[bytes[at + 1]];
         if (calendar === undefined) return Outcome.UnknownTimeZone;
       }
       at = next;

@@ -4,15 +4,19 @@ import type { Decider } from '../../decide/decider.js';
 import { suitsLeases } from '../../decide/policy-fit.js';
 import { tierOf, writeLease } from '../../decide/results.js';
 import { Caller } from '../../policy/caller.js';
-import type { Tier } from '../../policy/policy.js';
+import type { Tier, TierRule } from '../../policy/policy.js';
 import { MAX_CALLER_BYTES, MAX_RULES } from '../../rules/bounds.js';
 import { Outcome } from '../../rules/outcome.js';
-import { type Batch, Field } from '../../store/batch.js';
+import { type Batch, Field, RuleFlag } from '../../store/batch.js';
 import type { Writer } from '../../streams/writer.js';
 import { DecideFlag, MAY_DELAY, Reply } from './commands.js';
 import { highWord, lowWord } from './framing.js';
 
 const COST_SIZE = 8;
+/** The size, the flags, the count and the size of the lease. */
+const RESULTS_HEADER_SIZE = 6;
+/** Four results, the limit, the window and the size of the name. */
+const RULE_RESULT_SIZE = 49;
 
 /** POLICY and RESET. */
 export class PolicyRequests {
@@ -35,25 +39,18 @@ export class PolicyRequests {
 
   writeResults(batch: Batch, at: number): void {
     const out = this.#out;
+    const { words } = batch;
     const { rules } = tierOf(batch, at) as Tier;
-    const start = out.length;
-    // The sizes and the flags are filled in below.
-    out.words(rules.length << 24, 0, 8).length = start + 6;
-    writeLease(out, batch, at);
-    const leaseSize = out.length - start - 6;
+    const start = out.claim(RESULTS_HEADER_SIZE);
+    if (words[at + Field.Algorithm] & RuleFlag.HasTerms) writeLease(out, batch, at);
+    const leaseSize = out.length - start - RESULTS_HEADER_SIZE;
     let flags = 0;
-    for (let i = 0, rule = at; i < rules.length; i++, rule += Field.Stride) {
-      const { numbers, periodMs, label, definition } = rules[i];
-      out.wordRange(batch.words, rule + Field.Remaining, rule + Field.Delay + 2);
-      out.uint(numbers.limit, 8).uint(periodMs, 8).byte(label.size).text(label);
-      if (definition.maxDelayMs > 0) flags = MAY_DELAY;
+    for (let i = 0; i < rules.length; i++) {
+      writeRule(out, words, at + i * Field.Stride, rules[i]);
+      if (rules[i].definition.maxDelayMs > 0) flags = MAY_DELAY;
     }
-    const { bytes } = out;
-    bytes[start] = out.length - start - 2;
-    bytes[start + 1] = (out.length - start - 2) >> 8;
-    bytes[start + 2] = flags;
-    bytes[start + 4] = leaseSize;
-    bytes[start + 5] = leaseSize >> 8;
+    out.view.setInt32(start, (out.length - start - 2) | (flags << 16) | (rules.length << 24), true);
+    out.view.setUint16(start + 4, leaseSize, true);
   }
 
   /** `body` is the task's own. */
@@ -102,4 +99,23 @@ export class PolicyRequests {
     this.#decider.builder.beginPolicy(batch, tier, caller, cost);
     return undefined;
   }
+}
+
+function writeRule(
+  out: Writer,
+  words: Int32Array,
+  rule: number,
+  { words: numbers, calendar, periodMs, label }: TierRule,
+): void {
+  const at = out.claim(RULE_RESULT_SIZE);
+  const { view } = out;
+  for (let word = 0; word < 8; word++)
+    view.setInt32(at + 4 * word, words[rule + Field.Remaining + word], true);
+  for (let word = 0; word < 4; word++) view.setInt32(at + 32 + 4 * word, numbers[word], true);
+  if (calendar !== undefined) {
+    view.setInt32(at + 40, periodMs, true);
+    view.setInt32(at + 44, periodMs / 2 ** 32, true);
+  }
+  view.setUint8(at + 48, label.size);
+  out.text(label);
 }
