@@ -36,12 +36,13 @@ export async function withLease<T>(
   }
 }
 
-/** Returns what stops it. */
-function keepRenewing(
+/** Returns what stops it. Where the hold's window is not known exactly, it lies from `windowMs` to `maxWindowMs`. */
+export function keepRenewing(
   client: Pick<Client, 'renew'>,
   lease: string,
   windowMs: number,
   onLost: () => void,
+  maxWindowMs: number = windowMs,
 ): () => void {
   let stopped = false;
   let lapse: NodeJS.Timeout | undefined;
@@ -62,7 +63,7 @@ function keepRenewing(
     if (renewed === false) return lose();
     if (renewed) {
       clearTimeout(lapse);
-      lapse = after(windowMs, lose);
+      lapse = after(maxWindowMs, lose);
     }
     next = after(Math.min(windowMs, MAX_TIMER_MS) / RENEWALS_PER_WINDOW, () => {
       void client

@@ -4,6 +4,7 @@ import { invalid } from '../rules/checks.js';
 import { HitCounters, UNAVAILABLE_RETRY_MS, wholeWindowMs, type Counter } from './hit-counters.js';
 import type { StoreOptions } from './options.js';
 
+export { createMiddleware, type MiddlewareOptions } from './express-middleware.js';
 export type { StoreOptions };
 
 interface Hits {

@@ -3,6 +3,7 @@ import { invalid } from '../rules/checks.js';
 import { HitCounters, UNAVAILABLE_RETRY_MS, wholeWindowMs } from './hit-counters.js';
 import type { StoreOptions } from './options.js';
 
+export { createPlugin, type PluginOptions } from './fastify-plugin.js';
 export type { StoreOptions };
 
 interface Hits {

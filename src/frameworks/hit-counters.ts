@@ -1,9 +1,9 @@
-import { codeOf, messageOf, ThrottrError } from '../base/errors.js';
+import { codeOf, ThrottrError } from '../base/errors.js';
 import { createClient } from '../client/index.js';
 import type { Client } from '../client/types.js';
 import { invalid } from '../rules/checks.js';
 import { counterKey } from './keys.js';
-import { checkOptions, type StoreOptions } from './options.js';
+import { checkOptions, reportError, type StoreOptions } from './options.js';
 import { UncountedHits } from './uncounted-hits.js';
 
 /**
@@ -60,7 +60,7 @@ export class HitCounters {
     try {
       return await this.add(counter, cost);
     } catch (error) {
-      void this.#report(error as Error);
+      void reportError(this.#options.onError, error as Error);
       // A wrong token is no outage, and would otherwise switch the limit off for good.
       if (this.#options.whenUnavailable === 'throw' || codeOf(error) === 'ERR_AUTH') throw error;
       return this.#options.whenUnavailable;
@@ -94,14 +94,6 @@ export class HitCounters {
 
   #nameOf({ scope, key }: Counter): string {
     return counterKey(this.#options.prefix, scope, key);
-  }
-
-  async #report(error: Error): Promise<void> {
-    try {
-      await this.#options.onError?.(error);
-    } catch (failure) {
-      process.emitWarning(`The onError of a rate-limit store failed: ${messageOf(failure)}`);
-    }
   }
 }
 
