@@ -66,7 +66,7 @@ struct Operation {
   // These are the arguments and the result of one rule of a Limit. A burst of 0 stands for the limit, and
   // a negative cost is a refund.
   [[nodiscard]] Algorithm algorithm() const { return static_cast<Algorithm>(unit & kAlgorithmMask); }
-  [[nodiscard]] bool has_flags() const { return unit > kAlgorithmMask; }
+  [[nodiscard]] bool has_flags() const { return (unit & ~(kAlgorithmMask | kComposedKey)) != 0; }
   [[nodiscard]] bool forces() const { return (unit & kForce) != 0; }
   [[nodiscard]] bool has_terms() const { return (unit & kHasTerms) != 0; }
   [[nodiscard]] bool has_composed_key() const { return (unit & kComposedKey) != 0 && op == Op::Limit; }

@@ -2,7 +2,7 @@ import { randomFillSync } from 'node:crypto';
 import type { Clock } from '../base/clock.js';
 import type { Caller } from '../policy/caller.js';
 import type { Tier, TierRule } from '../policy/policy.js';
-import { copyText, writeCaller, writePrefix } from '../policy/record-names.js';
+import { copyText, writeCaller } from '../policy/record-names.js';
 import { type AlgorithmId, ALGORITHMS, ALGORITHMS_BY_ID } from '../rules/algorithms.js';
 import { MAX_RULES } from '../rules/bounds.js';
 import type { Calendar } from '../rules/calendar.js';
@@ -39,8 +39,12 @@ export function addRule(
 }
 
 /** Gives a rule the little-endian numbers that start at `from` in `batch.bytes`. */
-export function copyNumbers({ words, view }: Batch, at: number, from: number): void {
-  copyWords(view, from, RULE_NUMBERS_SIZE, words, at + Field.Limit);
+export function copyNumbers(batch: Batch, at: number, from: number): void {
+  const { view } = batch;
+  batch.copyIn(view, from, at + Field.Limit);
+  batch.copyIn(view, from + 8, at + Field.Window);
+  batch.copyIn(view, from + 16, at + Field.Burst);
+  batch.copyIn(view, from + 24, at + Field.Cost);
 }
 
 /** Keeps the place of a request whose outcome needs no store. */
@@ -64,7 +68,7 @@ export function addLease(
   for (let i = 0, key = start + Lease.Keys; i < count; i++, key += 1 + bytes[key]) {
     const at = batch.add(op, key + 1, bytes[key], tag, frameAt);
     words[at + Field.Group] = count;
-    copyWords(batch.view, start + Lease.Id, Lease.Keys - Lease.Id, words, at + Field.LeaseId);
+    batch.copyIn(batch.view, start + Lease.Id, at + Field.LeaseId);
   }
   return count > 0;
 }
@@ -113,16 +117,14 @@ export class DecisionBuilder {
     for (let i = 0; i < rules.length; i++) {
       const rule = rules[i];
       const keyAt = composedKeyAt(batch.end);
-      let keyEnd = writePrefix(view, keyAt, rule.prefix);
+      let keyEnd = rule.prefix.writeTo(view, keyAt);
       if (!rule.shared) {
         if (callerEnd === 0) keyEnd = callerEnd = writeCaller(view, (callerAt = keyEnd), caller);
         else keyEnd = copyText(view, callerAt, callerEnd, view, keyEnd);
       }
       const at = batch.add(Op.Limit, keyAt, keyEnd - keyAt, 0, 0);
-      const numbers = rule.words;
       words[at + Field.Algorithm] = rule.algorithm | RuleFlag.ComposedKey;
-      for (let word = 0; word < Field.Cost - Field.Limit; word++)
-        words[at + Field.Limit + word] = numbers[word];
+      batch.setNumbers(at, rule.bits);
       // A look or a refund takes no hold.
       put(
         words,
@@ -243,10 +245,6 @@ export class DecisionBuilder {
     for (let i = 0; i < this.#count; i++) this.#periodsMs[i] = 0;
     this.#hasTerms = false;
   }
-}
-
-function copyWords(view: DataView, from: number, size: number, words: Int32Array, to: number): void {
-  for (let word = to, i = from; i < from + size; word++, i += 4) words[word] = view.getInt32(i, true);
 }
 
 function put(words: Int32Array, field: number, value: number): void {

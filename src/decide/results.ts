@@ -21,11 +21,20 @@ export function tierOf({ words, notes }: Batch, at: number): Tier | undefined {
 }
 
 /** Writes each rule's remaining, reset, retry and perhaps delay, as little-endian numbers of 64 bits. */
-export function writeResults(out: Writer, words: Int32Array, at: number, withDelay: boolean): void {
-  const end = at + ruleCountOf(words, at) * Field.Stride;
-  const last = withDelay ? Field.Delay : Field.Retry;
-  for (let rule = at; rule < end; rule += Field.Stride)
-    out.wordRange(words, rule + Field.Remaining, rule + last + 2);
+export function writeResults(out: Writer, batch: Batch, at: number, withDelay: boolean): void {
+  const end = at + ruleCountOf(batch.words, at) * Field.Stride;
+  for (let rule = at; rule < end; rule += Field.Stride) {
+    const to = out.claim(withDelay ? 32 : 24);
+    copyResult(batch, rule, out.view, to);
+    if (withDelay) batch.copyOut(rule + Field.Delay, out.view, to + 24);
+  }
+}
+
+/** Copies one rule's remaining, reset and retry. */
+export function copyResult(batch: Batch, rule: number, view: DataView, to: number): void {
+  batch.copyOut(rule + Field.Remaining, view, to);
+  batch.copyOut(rule + Field.Reset, view, to + 8);
+  batch.copyOut(rule + Field.Retry, view, to + 16);
 }
 
 /** Where the two words of the id are, if the decision granted a lease, or else -1. */

@@ -36,8 +36,8 @@ export class TierRule {
   readonly shared: boolean;
   /** A lease counts as a term. */
   readonly hasTerms: boolean;
-  /** The limit, the window and the burst, as a batch holds them. */
-  readonly words: Int32Array;
+  /** The limit, the window and the burst, each as a double that has the bits of that 64-bit integer. */
+  readonly bits: Float64Array;
   /** The window, or the length of the calendar's period at the last decision. */
   periodMs: number;
 
@@ -52,7 +52,7 @@ export class TierRule {
     this.calendar = calendar && calendarOf(calendar.unit, calendar.timeZone);
     this.hasTerms = blockMs > 0 || maxDelayMs > 0 || calendar !== undefined || this.leases;
     this.shared = definition.shared;
-    this.words = Int32Array.from([limit, windowMs, burst].flatMap((number) => [number, number / 2 ** 32]));
+    this.bits = new Float64Array(BigUint64Array.from([limit, windowMs, burst], BigInt).buffer);
     this.periodMs = windowMs;
   }
 }

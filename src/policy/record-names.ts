@@ -25,12 +25,6 @@ export function recordPrefix(
   return new AsciiText(`@${owner}:${name}:${ALGORITHMS[algorithm].id}${shared ? '' : '{'}`);
 }
 
-/** Returns where the prefix ends. Up to seven bytes after that are overwritten too. */
-export function writePrefix(view: DataView, at: number, { doubles, size }: AsciiText): number {
-  for (let i = 0; i < doubles.length; i++) view.setFloat64(at + 8 * i, doubles[i], true);
-  return at + size;
-}
-
 /** Writes what follows the prefix, and returns where the key ends. */
 export function writeCaller(into: DataView, at: number, caller: Caller): number {
   const { view, start, end, fromHeader } = caller;
@@ -43,6 +37,9 @@ export function writeCaller(into: DataView, at: number, caller: Caller): number 
 
 /** Returns where the copy ends. */
 export function copyText(from: DataView, start: number, end: number, into: DataView, at: number): number {
+  // A copy may change the bits of a NaN.
+  for (let bits; start + 8 <= end && (bits = from.getFloat64(start, true)) === bits; start += 8, at += 8)
+    into.setFloat64(at, bits, true);
   for (; start + 4 <= end; start += 4, at += 4) into.setInt32(at, from.getInt32(start, true), true);
   while (start < end) into.setUint8(at++, from.getUint8(start++));
   return at;

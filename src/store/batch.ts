@@ -204,6 +204,8 @@ export function composedKeyAt(at: number): number {
 export class Batch {
   /** A batch that is not full has room for a whole group. */
   words: Int32Array;
+  /** The same memory. A 64-bit field is copied as one double, unless its bits are a NaN, which a copy may change. */
+  #doubles: Float64Array;
   /** The word at which the next operation goes. Operations are named by their first word. */
   end = 0;
   /** Holds the keys and values that the operations point at. It is valid only until `Store.run` returns. */
@@ -225,6 +227,7 @@ export class Batch {
     composedKeys: Buffer = Buffer.allocUnsafeSlow(composedKeyAt((CAPACITY + MAX_RULES) * Field.Stride)),
   ) {
     this.words = words;
+    this.#doubles = new Float64Array(words.buffer);
     this.values = this.#usualValues = values;
     this.composedKeys = composedKeys;
     this.composedView = new DataView(composedKeys.buffer, composedKeys.byteOffset, composedKeys.length);
@@ -261,6 +264,34 @@ export class Batch {
     return at;
   }
 
+  /** Copies a little-endian number of 64 bits from a view into a field. */
+  copyIn(view: DataView, from: number, field: number): void {
+    const bits = view.getFloat64(from, true);
+    if (bits === bits) this.#doubles[field >> 1] = bits;
+    else {
+      this.words[field] = view.getInt32(from, true);
+      this.words[field + 1] = view.getInt32(from + 4, true);
+    }
+  }
+
+  /** The reverse of `copyIn`. */
+  copyOut(field: number, view: DataView, to: number): void {
+    const bits = this.#doubles[field >> 1];
+    if (bits === bits) view.setFloat64(to, bits, true);
+    else {
+      view.setInt32(to, this.words[field], true);
+      view.setInt32(to + 4, this.words[field + 1], true);
+    }
+  }
+
+  /** Sets a rule's limit, window and burst, each from a double that has the bits of a safe integer. */
+  setNumbers(at: number, bits: Float64Array): void {
+    const doubles = this.#doubles;
+    doubles[(at + Field.Limit) >> 1] = bits[0];
+    doubles[(at + Field.Window) >> 1] = bits[1];
+    doubles[(at + Field.Burst) >> 1] = bits[2];
+  }
+
   /** Swaps `values` for a larger buffer, until `clear`. Its contents are lost. Throws a RangeError if there is no memory. */
   enlargeValues(size: number): void {
     this.values = Buffer.allocUnsafeSlow(size);
@@ -270,6 +301,7 @@ export class Batch {
   handOver(): Batch {
     const next = new Batch(this.words, this.#usualValues, this.composedKeys);
     this.words = this.words.slice(0, this.end);
+    this.#doubles = new Float64Array(this.words.buffer);
     this.bytes = this.composedKeys = this.#gatherRuleKeys();
     this.values = NO_BYTES;
     return next;

@@ -18,6 +18,13 @@ export class AsciiText {
     this.#last = this.size < 8 ? NaN : bytes.readDoubleLE(this.size - 8);
   }
 
+  /** Returns where the text ends. Up to seven bytes after that are overwritten too. */
+  writeTo(view: DataView, at: number): number {
+    const { doubles } = this;
+    for (let i = 0; i < doubles.length; i++) view.setFloat64(at + 8 * i, doubles[i], true);
+    return at + this.size;
+  }
+
   /**
    * Whether the first `size` bytes of the text stand in `view` at `start`. The view must reach that far. The text
    * may hold a secret, so a difference does not end the comparison.

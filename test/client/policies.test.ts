@@ -82,6 +82,7 @@ describeEngines('policies through the client', (start) => {
       'a',
       '=a',
       Buffer.of(0xff, 0),
+      ...[1, 2].map((byte) => Buffer.of(byte, 0, 0, 0, 0, 0, 0xf0, 0x7f)),
       long.slice(1),
       long,
       hash,

@@ -72,13 +72,13 @@ export class Decisions {
       return operationCountOf(words, at);
     }
     out.bigEndian16((Reply.Success << 8) | outcome);
-    if (slot === LIMIT_SLOT) writeResults(out, words, at, false);
+    if (slot === LIMIT_SLOT) writeResults(out, batch, at, false);
     else if (slot === POLICY_SLOT) this.policies.writeResults(batch, at);
     else {
       const lease = leaseAt(words, at);
       if (lease < 0) out.words(0, 0, 8);
       else out.wordRange(words, lease, lease + 2);
-      writeResults(out, words, at, true);
+      writeResults(out, batch, at, true);
     }
     return operationCountOf(words, at);
   }

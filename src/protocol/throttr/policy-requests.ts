@@ -2,7 +2,7 @@ import { settled, type Task } from '../../core/protocol.js';
 import { addOutcome, type PolicyCost } from '../../decide/builder.js';
 import type { Decider } from '../../decide/decider.js';
 import { suitsLeases } from '../../decide/policy-fit.js';
-import { tierOf, writeLease } from '../../decide/results.js';
+import { copyResult, tierOf, writeLease } from '../../decide/results.js';
 import { Caller } from '../../policy/caller.js';
 import type { Tier, TierRule } from '../../policy/policy.js';
 import { MAX_CALLER_BYTES, MAX_RULES } from '../../rules/bounds.js';
@@ -46,7 +46,7 @@ export class PolicyRequests {
     const leaseSize = out.length - start - RESULTS_HEADER_SIZE;
     let flags = 0;
     for (let i = 0; i < rules.length; i++) {
-      writeRule(out, words, at + i * Field.Stride, rules[i]);
+      writeRule(out, batch, at + i * Field.Stride, rules[i]);
       if (rules[i].definition.maxDelayMs > 0) flags = MAY_DELAY;
     }
     out.view.setInt32(start, (out.length - start - 2) | (flags << 16) | (rules.length << 24), true);
@@ -103,19 +103,21 @@ export class PolicyRequests {
 
 function writeRule(
   out: Writer,
-  words: Int32Array,
+  batch: Batch,
   rule: number,
-  { words: numbers, calendar, periodMs, label }: TierRule,
+  { bits, calendar, periodMs, label }: TierRule,
 ): void {
-  const at = out.claim(RULE_RESULT_SIZE);
+  const { doubles, size } = label;
+  const at = out.claim(RULE_RESULT_SIZE + 8 * doubles.length);
   const { view } = out;
-  for (let word = 0; word < 8; word++)
-    view.setInt32(at + 4 * word, words[rule + Field.Remaining + word], true);
-  for (let word = 0; word < 4; word++) view.setInt32(at + 32 + 4 * word, numbers[word], true);
-  if (calendar !== undefined) {
+  copyResult(batch, rule, view, at);
+  batch.copyOut(rule + Field.Delay, view, at + 24);
+  view.setFloat64(at + 32, bits[0], true);
+  if (calendar === undefined) view.setFloat64(at + 40, bits[1], true);
+  else {
     view.setInt32(at + 40, periodMs, true);
     view.setInt32(at + 44, periodMs / 2 ** 32, true);
   }
-  view.setUint8(at + 48, label.size);
-  out.text(label);
+  view.setUint8(at + 48, size);
+  out.length = label.writeTo(view, at + RULE_RESULT_SIZE);
 }
