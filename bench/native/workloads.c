@@ -70,7 +70,7 @@ KEYED(policy_window,
       "\0\0",
       "")
 #define POLICY_ALLOWED \
-  BYTES("\x01\x01\x3b\0\0\x01\0\0???\0\0\0\0\0????\0\0\0\0" ZERO ZERO MILLION HOUR_MS "\x06hourly")
+  BYTES("\x01\x01\x44\0\0\x01\0\0???\0\0\0\0\0????\0\0\0\0" ZERO ZERO MILLION HOUR_MS ZERO "\0\x06hourly")
 
 // A lease is its version, the id that DECIDE gave, and its key.
 static char* release_hold(char* out, uint64_t key, const char* reply) {

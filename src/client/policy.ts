@@ -1,4 +1,5 @@
 import { DecideFlag, MAY_DELAY, Type } from '../protocol/throttr/commands.js';
+import { ALGORITHM_NAMES } from '../rules/algorithms.js';
 import { isDecided, Outcome, type Undecided } from '../rules/outcome.js';
 import { misfitOfCall, type PolicyCall, type PolicyCaller } from '../rules/policy-call.js';
 import { type PolicyResult, type PolicyRuleResult, strictest } from '../rules/result.js';
@@ -8,8 +9,8 @@ import { Failure, MORE, type Request } from './request.js';
 
 /** A name with its size, and perhaps a cost. */
 const MAX_NAMED_SIZE = 1 + 48 + 8;
-/** The six numbers of a rule's result, and the size of its name. */
-const RULE_RESULT_SIZE = 49;
+/** The seven numbers of a rule's result, its algorithm and the size of its name. */
+const RULE_RESULT_SIZE = 58;
 
 export function policyDecision(call: PolicyCall): Request<PolicyResult> {
   const key = typeof call.key === 'string' ? call.key : Buffer.from(call.key);
@@ -73,8 +74,10 @@ function readResult(input: Input, size: number, allowed: boolean): PolicyResult 
     fitting(RULE_RESULT_SIZE);
     const [remaining, resetMs, retryMs] = [input.count(), input.count(), input.count()];
     delayMs = Math.max(delayMs, input.count());
-    const [limit, windowMs] = [input.count(), input.count()];
-    return { name: input.text(fitting(input.byte())), limit, windowMs, remaining, resetMs, retryMs };
+    const [limit, windowMs, burst] = [input.count(), input.count(), input.count()];
+    const algorithm = ALGORITHM_NAMES[input.byte()];
+    const name = input.text(fitting(input.byte()));
+    return { name, algorithm, limit, windowMs, ...(burst > 0 && { burst }), remaining, resetMs, retryMs };
   });
   // A later release may add fields after the rules.
   if (input.available > after) input.bytes(input.available - after);

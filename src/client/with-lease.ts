@@ -36,13 +36,12 @@ export async function withLease<T>(
   }
 }
 
-/** Returns what stops it. Where the hold's window is not known exactly, it lies from `windowMs` to `maxWindowMs`. */
+/** Returns what stops it. */
 export function keepRenewing(
   client: Pick<Client, 'renew'>,
   lease: string,
   windowMs: number,
   onLost: () => void,
-  maxWindowMs: number = windowMs,
 ): () => void {
   let stopped = false;
   let lapse: NodeJS.Timeout | undefined;
@@ -63,7 +62,7 @@ export function keepRenewing(
     if (renewed === false) return lose();
     if (renewed) {
       clearTimeout(lapse);
-      lapse = after(maxWindowMs, lose);
+      lapse = after(windowMs, lose);
     }
     next = after(Math.min(windowMs, MAX_TIMER_MS) / RENEWALS_PER_WINDOW, () => {
       void client

@@ -136,6 +136,29 @@ export class DecisionBuilder {
     }
   }
 
+  /** Appends a whole decision by a policy at a cost of 1. A tier of one plain rule needs none of the steps. */
+  addPolicy(batch: Batch, tier: Tier, caller: Caller, tag: number, frameAt: number): void {
+    const rule = tier.plainRule;
+    if (rule === undefined) {
+      this.beginPolicy(batch, tier, caller, 1);
+      return this.finish(batch, false, tag, frameAt);
+    }
+    const { words, composedView: view } = batch;
+    const keyAt = composedKeyAt(batch.end);
+    const at = batch.add(
+      Op.Limit,
+      keyAt,
+      writeCaller(view, rule.prefix.writeTo(view, keyAt), caller) - keyAt,
+      tag,
+      frameAt,
+    );
+    words[at + Field.Algorithm] = rule.algorithm | RuleFlag.ComposedKey;
+    words[at + Field.Group] = words[at + Field.Cost] = 1;
+    words[at + Field.Cost + 1] = 0;
+    batch.setNumbers(at, rule.bits);
+    batch.setNote(at, tier);
+  }
+
   /** Takes back all since `begin`. */
   abandon(batch: Batch): void {
     batch.end = this.#first;
@@ -180,7 +203,7 @@ export class DecisionBuilder {
     const first = this.#first;
     const count = this.#count;
     const tier = this.#tier;
-    if (tier !== undefined) batch.notes[first / Field.Stride] = tier;
+    if (tier !== undefined) batch.setNote(first, tier);
     if (count === 0) {
       addOutcome(batch, Outcome.Allowed, tag, frameAt);
       words[first + Field.Algorithm] = RuleFlag.ComposedKey;

@@ -16,8 +16,8 @@ export function operationCountOf(words: Int32Array, at: number): number {
 }
 
 /** The tier, if it is a decision by a policy. */
-export function tierOf({ words, notes }: Batch, at: number): Tier | undefined {
-  return words[at + Field.Algorithm] & RuleFlag.ComposedKey ? (notes[at / Field.Stride] as Tier) : undefined;
+export function tierOf(batch: Batch, at: number): Tier | undefined {
+  return batch.words[at + Field.Algorithm] & RuleFlag.ComposedKey ? (batch.noteOf(at) as Tier) : undefined;
 }
 
 /** Writes each rule's remaining, reset, retry and perhaps delay, as little-endian numbers of 64 bits. */

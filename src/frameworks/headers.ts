@@ -1,16 +1,12 @@
 import type { ServerResponse } from 'node:http';
+import { ALGORITHMS } from '../rules/algorithms.js';
 import type { PolicyRuleResult } from '../rules/result.js';
 
 /** An integer in a structured header has at most 15 digits. */
 const MAX_IN_HEADER = 999_999_999_999_999;
 
-export interface HeaderItem extends PolicyRuleResult {
-  /** The wait for one unit, which counts only if nothing remains. */
-  readonly nextUnitMs: number;
-}
-
 /** Writes the items as the HTTP port does, after those of earlier limiters. */
-export function appendRateLimitHeaders(response: ServerResponse, items: readonly HeaderItem[]): void {
+export function appendRateLimitHeaders(response: ServerResponse, items: readonly PolicyRuleResult[]): void {
   for (const item of items) {
     const { name, limit, windowMs, remaining } = item;
     // A window is whole seconds or absent: rounding it would misstate the rate.
@@ -28,9 +24,19 @@ export function setRetryAfter(response: ServerResponse, retryMs: number): void {
   if (retryMs !== Infinity) response.setHeader('Retry-After', String(seconds(retryMs)));
 }
 
-function waitMs({ retryMs, remaining, limit, resetMs, nextUnitMs }: HeaderItem): number {
+function waitMs({
+  retryMs,
+  remaining,
+  limit,
+  resetMs,
+  algorithm,
+  windowMs,
+  burst = 0,
+}: PolicyRuleResult): number {
   if (retryMs > 0 && retryMs !== Infinity) return retryMs;
-  return remaining > 0 || limit === 0 ? resetMs : nextUnitMs;
+  return remaining > 0 || limit === 0
+    ? resetMs
+    : ALGORITHMS[algorithm].nextUnitMs(resetMs, limit, windowMs, burst);
 }
 
 function append(response: ServerResponse, header: string, item: string): void {

@@ -1,18 +1,17 @@
 import { createHash } from 'node:crypto';
 import { formatDuration } from '../base/duration.js';
 import type { Client } from '../client/types.js';
-import { ALGORITHMS } from '../rules/algorithms.js';
 import { MAX_CALLER_BYTES } from '../rules/bounds.js';
 import { checkFields, invalid } from '../rules/checks.js';
 import { checkPolicyCall, type PolicyOptions } from '../rules/policy-call.js';
 import { type CheckedRule, checkRule, checkRuleFor, type LimitOptions, RULE_FIELDS } from '../rules/rule.js';
-import type { HeaderItem } from './headers.js';
+import type { PolicyRuleResult } from '../rules/result.js';
 import { checkPrefix, counterKey } from './keys.js';
 import type { RequestOptions, RequestResult } from './limiter-options.js';
 
 export interface Decision {
   readonly result: RequestResult;
-  readonly items: readonly HeaderItem[];
+  readonly items: readonly PolicyRuleResult[];
 }
 
 type Charge = Pick<PolicyOptions, 'tier' | 'cost'>;
@@ -46,8 +45,7 @@ export function limitSource(options: RequestOptions<never, never>, route: string
 function byPolicy(policy: string): LimitSource {
   return async (client, key, charge) => {
     const result = await client.limit(fitted(key), { policy, ...charge });
-    // A policy's result names no algorithms, so an emptied bucket's next token is not known here.
-    return { result, items: result.rules.map((rule) => ({ ...rule, nextUnitMs: rule.resetMs })) };
+    return { result, items: result.rules };
   };
 }
 
@@ -58,8 +56,7 @@ function byRule(rule: LimitOptions, checked: CheckedRule, prefix: string, route?
     const result = await client.limit(counterKey(prefix, scope, key), { ...rule, cost: cost as number });
     const period = terms?.calendar?.periodAt(Date.now());
     const windowMs = period ? period.endMs - period.startMs : checked.windowMs;
-    const nextUnitMs = ALGORITHMS[algorithm].nextUnitMs(result.resetMs, limit, windowMs, burst);
-    return { result, items: [{ ...result, name: 'default', limit, windowMs, nextUnitMs }] };
+    return { result, items: [{ ...result, name: 'default', algorithm, limit, windowMs, burst }] };
   };
 }
 

@@ -106,9 +106,10 @@ export class RequestLimiter<Request extends { readonly ip?: string }, Response> 
     const report = (error: Error): void => void reportError(this.#options.onError, error);
     const onLost = (): void =>
       report(new ThrottrError('ERR_LEASE_LOST', 'The lease of a request lapsed before its response ended.'));
-    // A policy's result does not say which of its rules hold the lease, so any of the windows may be theirs.
-    const windows = items.map(({ windowMs }) => windowMs);
-    const stop = keepRenewing(this.client, lease, Math.min(...windows), onLost, Math.max(...windows));
+    const windows = items
+      .filter(({ algorithm }) => algorithm === 'concurrency')
+      .map(({ windowMs }) => windowMs);
+    const stop = keepRenewing(this.client, lease, Math.min(...windows), onLost);
     visit.whenOver(() => {
       stop();
       this.client.release(lease).catch(report);

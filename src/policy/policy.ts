@@ -3,7 +3,7 @@ import { type Calendar, calendarOf } from '../rules/calendar.js';
 import { AsciiText } from '../streams/ascii-text.js';
 import { assignedTier, type AssignmentTable } from './assignments.js';
 import type { Caller } from './caller.js';
-import type { PolicyDefinition, RuleDefinition } from './definition.js';
+import type { PolicyDefinition, RuleDefinition, TierDefinition } from './definition.js';
 import { NameIndex } from './name-index.js';
 import { recordName, recordPrefix } from './record-names.js';
 
@@ -62,6 +62,8 @@ export interface Tier {
   readonly name: string;
   /** An unlimited tier has none. */
   readonly rules: readonly TierRule[];
+  /** Its only rule, if that is neither shared nor has terms. */
+  readonly plainRule: TierRule | undefined;
   readonly shadow: boolean;
   /** The policy's counts, by `Verdict`. */
   readonly counts: Float64Array;
@@ -106,9 +108,12 @@ export class Policy {
     );
     const ready = (rule: RuleDefinition): TierRule =>
       new TierRule(rule, this.rules.named(rule.name) as NamedRule, recordPrefix(name, rule, byPolicy));
-    this.tiers = new NameIndex(
-      tiers.map((tier) => ({ name: tier.name, rules: tier.rules.map(ready), shadow, counts })),
-    );
+    const tierOf = (tier: TierDefinition): Tier => {
+      const rules = tier.rules.map(ready);
+      const isPlain = rules.length === 1 && !rules[0].shared && !rules[0].hasTerms;
+      return { name: tier.name, rules, plainRule: isPlain ? rules[0] : undefined, shadow, counts };
+    };
+    this.tiers = new NameIndex(tiers.map(tierOf));
     this.callerHeaders = callers.flatMap((caller) =>
       caller === 'ip' ? [] : [caller.slice('header:'.length)],
     );

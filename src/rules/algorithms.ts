@@ -23,7 +23,7 @@ export interface AlgorithmRow {
 
 const atReset = (resetMs: number): number => resetMs;
 
-/** The one list of algorithms. Each has a folder in `store/algorithms` and a file in `native/table/algorithms`. */
+/** The one list of algorithms, in the order of their ids. Each has a folder in `store/algorithms` and a file in `native/table/algorithms`. */
 export const ALGORITHMS: Readonly<Record<Algorithm, AlgorithmRow>> = {
   'fixed-window': { id: AlgorithmId.FixedWindow, ownFields: ['calendar'], nextUnitMs: atReset },
   'token-bucket': {
@@ -45,9 +45,7 @@ export const ALGORITHMS: Readonly<Record<Algorithm, AlgorithmRow>> = {
 export const ALGORITHM_NAMES = Object.keys(ALGORITHMS) as readonly Algorithm[];
 
 /** The same rows, each at its id. */
-export const ALGORITHMS_BY_ID: readonly AlgorithmRow[] = Object.values(ALGORITHMS).sort(
-  (a, b) => a.id - b.id,
-);
+export const ALGORITHMS_BY_ID: readonly AlgorithmRow[] = Object.values(ALGORITHMS);
 
 /** Finds one of `names` as people type it: in any letter case, and with `_` for `-`. */
 export function nameIn<Name extends string>(names: readonly Name[], typed: unknown): Name | undefined {

@@ -1,3 +1,5 @@
+import type { Algorithm } from './algorithms.js';
+
 export interface RuleResult {
   remaining: number;
   /** The time until the allowance is whole again. */
@@ -21,10 +23,13 @@ export interface LimitAllResult extends LimitResult {
 
 export interface PolicyRuleResult extends RuleResult {
   name: string;
-  /** The rule's limit in the caller's tier. */
+  /** This and the next three describe the rule in the caller's tier. */
+  algorithm: Algorithm;
   limit: number;
   /** The rule's window, or the length of its calendar's present period. */
   windowMs: number;
+  /** It is there only for a token bucket that has its own. */
+  burst?: number;
 }
 
 /** A caller whose tier is unlimited has no `rules`, and `remaining` is then Infinity. */

@@ -189,11 +189,12 @@ export const enum Field {
 export const CAPACITY = 1024;
 /** This is the size of the receive buffer. */
 const MAX_KEPT_VIEW_BYTES = 1024 * 1024;
+const STRIDE_BITS = 4;
 const VALUES_SIZE = 256 * 1024;
 const NO_BYTES = Buffer.alloc(0);
 const NO_VIEW = new DataView(NO_BYTES.buffer, 0, 0);
-/** Each operation has a place for a composed key. An odd number of cache lines spreads the places over the cache. */
-const COMPOSED_BYTES_PER_WORD = 320 / Field.Stride;
+/** Each operation has 320 bytes for a composed key. An odd number of cache lines spreads the places over the cache. */
+const COMPOSED_BYTES_PER_WORD = 20;
 
 /** Where in `composedKeys` the operation at a word has its place. */
 export function composedKeyAt(at: number): number {
@@ -215,8 +216,7 @@ export class Batch {
   /** Holds the keys that no request spells out. A decision that is begun in a batch that is not full has room here. */
   composedKeys: Buffer;
   readonly composedView: DataView;
-  /** What a door knows of a decision and no word can hold, by the number of its first operation. Stores leave it alone. */
-  readonly notes: unknown[] = [];
+  readonly #notes: unknown[] = [];
   readonly #usualValues: Buffer;
   #viewed: Buffer = NO_BYTES;
   #view: DataView = NO_VIEW;
@@ -262,6 +262,15 @@ export class Batch {
     words[at + Field.FrameAt] = frameAt;
     this.end = at + Field.Stride;
     return at;
+  }
+
+  /** Keeps what `decide` knows of the decision at a word, and no word can hold. Stores leave it alone. */
+  setNote(at: number, note: unknown): void {
+    if (this.#notes[at >> STRIDE_BITS] !== note) this.#notes[at >> STRIDE_BITS] = note;
+  }
+
+  noteOf(at: number): unknown {
+    return this.#notes[at >> STRIDE_BITS];
   }
 
   /** Copies a little-endian number of 64 bits from a view into a field. */

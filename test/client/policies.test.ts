@@ -26,16 +26,33 @@ describeEngines('policies through the client', (start) => {
       resetMs: 28 * 86_400_000,
       retryMs: 0,
       rules: [
-        { name: 'burst', limit: 2, windowMs: 1000, remaining: 0, resetMs: 1000, retryMs: 0 },
+        {
+          name: 'burst',
+          algorithm: 'token-bucket',
+          limit: 2,
+          windowMs: 1000,
+          remaining: 0,
+          resetMs: 1000,
+          retryMs: 0,
+        },
         {
           name: 'monthly',
+          algorithm: 'fixed-window',
           limit: 10,
           windowMs: 28 * 86_400_000,
           remaining: 8,
           resetMs: 28 * 86_400_000,
           retryMs: 0,
         },
-        { name: 'everyone', limit: 100, windowMs: 60_000, remaining: 98, resetMs: 60_000, retryMs: 0 },
+        {
+          name: 'everyone',
+          algorithm: 'fixed-window',
+          limit: 100,
+          windowMs: 60_000,
+          remaining: 98,
+          resetMs: 60_000,
+          retryMs: 0,
+        },
       ],
     });
     expect(await client.limit('a', API)).toMatchObject({ allowed: false, retryMs: 500 });

@@ -13,30 +13,29 @@ import type { Writer } from '../../streams/writer.js';
 import { DecideFlag, Reply, slotOf, Term, Type } from './commands.js';
 import { highWord, lowWord } from './framing.js';
 import { LIMIT_SLOT, RULE_SIZE } from './limit.js';
-import { PolicyRequests } from './policy-requests.js';
+import { PolicyResults } from './policy-results.js';
 
 const DECIDE_SLOT = slotOf(Type.Decide);
 const POLICY_SLOT = slotOf(Type.Policy);
 /** This stands for "nothing is wrong" while a request is read. */
 const SOUND = Outcome.Allowed;
 
-/** Reads DECIDE, POLICY, RELEASE and RENEW, and writes the replies to those and to LIMIT. */
+/** Reads DECIDE, RELEASE and RENEW, and writes the replies to those, to LIMIT and to POLICY. */
 export class Decisions {
   readonly #out: Writer;
   readonly #decider: Decider;
-  readonly policies: PolicyRequests;
+  readonly #policyResults: PolicyResults;
   readonly #zones = new Spellings(calendarsIn);
 
   constructor(out: Writer, decider: Decider) {
     this.#out = out;
     this.#decider = decider;
-    this.policies = new PolicyRequests(out, decider);
+    this.#policyResults = new PolicyResults(out);
   }
 
   /** The frame's body runs from `start` to `end`. */
   decode(batch: Batch, type: Type, frame: number, start: number, end: number): void {
     const slot = slotOf(type);
-    if (type === Type.Policy) return this.policies.decode(batch, slot, frame, start, end);
     if (type !== Type.Decide) {
       const op = type === Type.Release ? Op.Release : Op.Renew;
       if (!addLease(batch, op, start, end, slot, frame)) addOutcome(batch, Outcome.Denied, slot, frame);
@@ -73,7 +72,7 @@ export class Decisions {
     }
     out.bigEndian16((Reply.Success << 8) | outcome);
     if (slot === LIMIT_SLOT) writeResults(out, batch, at, false);
-    else if (slot === POLICY_SLOT) this.policies.writeResults(batch, at);
+    else if (slot === POLICY_SLOT) this.#policyResults.write(batch, at);
     else {
       const lease = leaseAt(words, at);
       if (lease < 0) out.words(0, 0, 8);

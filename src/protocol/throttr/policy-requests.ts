@@ -2,23 +2,17 @@ import { settled, type Task } from '../../core/protocol.js';
 import { addOutcome, type PolicyCost } from '../../decide/builder.js';
 import type { Decider } from '../../decide/decider.js';
 import { suitsLeases } from '../../decide/policy-fit.js';
-import { copyResult, tierOf, writeLease } from '../../decide/results.js';
 import { Caller } from '../../policy/caller.js';
-import type { Tier, TierRule } from '../../policy/policy.js';
 import { MAX_CALLER_BYTES, MAX_RULES } from '../../rules/bounds.js';
 import { Outcome } from '../../rules/outcome.js';
-import { type Batch, Field, RuleFlag } from '../../store/batch.js';
+import type { Batch } from '../../store/batch.js';
 import type { Writer } from '../../streams/writer.js';
-import { DecideFlag, MAY_DELAY, Reply } from './commands.js';
+import { DecideFlag, Reply } from './commands.js';
 import { highWord, lowWord } from './framing.js';
 
 const COST_SIZE = 8;
-/** The size, the flags, the count and the size of the lease. */
-const RESULTS_HEADER_SIZE = 6;
-/** Four results, the limit, the window and the size of the name. */
-const RULE_RESULT_SIZE = 49;
 
-/** POLICY and RESET. */
+/** Reads POLICY, and answers RESET. */
 export class PolicyRequests {
   readonly #out: Writer;
   readonly #decider: Decider;
@@ -32,25 +26,20 @@ export class PolicyRequests {
 
   /** The frame's body runs from `start` to `end`. */
   decode(batch: Batch, slot: number, frame: number, start: number, end: number): void {
-    const outcome = this.#begin(batch, start, end);
-    if (outcome !== undefined) addOutcome(batch, outcome, slot, frame);
-    else this.#decider.builder.finish(batch, (batch.bytes[start] & DecideFlag.Force) !== 0, slot, frame);
-  }
-
-  writeResults(batch: Batch, at: number): void {
-    const out = this.#out;
-    const { words } = batch;
-    const { rules } = tierOf(batch, at) as Tier;
-    const start = out.claim(RESULTS_HEADER_SIZE);
-    if (words[at + Field.Algorithm] & RuleFlag.HasTerms) writeLease(out, batch, at);
-    const leaseSize = out.length - start - RESULTS_HEADER_SIZE;
-    let flags = 0;
-    for (let i = 0; i < rules.length; i++) {
-      writeRule(out, batch, at + i * Field.Stride, rules[i]);
-      if (rules[i].definition.maxDelayMs > 0) flags = MAY_DELAY;
+    const { bytes } = batch;
+    const nameEnd = start + 2 + bytes[start + 1];
+    // The usual request has no flags, no tier and no costs.
+    if (
+      nameEnd + 2 <= end &&
+      (bytes[start] | bytes[nameEnd] | bytes[nameEnd + 1]) === 0 &&
+      end - start <= MAX_CALLER_BYTES
+    ) {
+      const policy = this.#decider.policies.index.find(bytes, start + 2, nameEnd);
+      const caller = this.#caller.moveTo(bytes, nameEnd + 2, end, false);
+      if (policy !== undefined)
+        return this.#decider.builder.addPolicy(batch, policy.tierOf(caller), caller, slot, frame);
     }
-    out.view.setInt32(start, (out.length - start - 2) | (flags << 16) | (rules.length << 24), true);
-    out.view.setUint16(start + 4, leaseSize, true);
+    this.#decodeAny(batch, slot, frame, start, end);
   }
 
   /** `body` is the task's own. */
@@ -60,6 +49,12 @@ export class PolicyRequests {
     const caller = { policy: body.toString('latin1', 1, keyAt), key: body.subarray(keyAt) };
     const outcome = sound ? yield* settled(this.#decider.queue.reset(caller)) : Outcome.Invalid;
     this.#out.byte(Reply.Success).byte(outcome);
+  }
+
+  #decodeAny(batch: Batch, slot: number, frame: number, start: number, end: number): void {
+    const outcome = this.#begin(batch, start, end);
+    if (outcome !== undefined) addOutcome(batch, outcome, slot, frame);
+    else this.#decider.builder.finish(batch, (batch.bytes[start] & DecideFlag.Force) !== 0, slot, frame);
   }
 
   /** Begins the decision, or gives the reason why there is none. */
@@ -99,25 +94,4 @@ export class PolicyRequests {
     this.#decider.builder.beginPolicy(batch, tier, caller, cost);
     return undefined;
   }
-}
-
-function writeRule(
-  out: Writer,
-  batch: Batch,
-  rule: number,
-  { bits, calendar, periodMs, label }: TierRule,
-): void {
-  const { doubles, size } = label;
-  const at = out.claim(RULE_RESULT_SIZE + 8 * doubles.length);
-  const { view } = out;
-  copyResult(batch, rule, view, at);
-  batch.copyOut(rule + Field.Delay, view, at + 24);
-  view.setFloat64(at + 32, bits[0], true);
-  if (calendar === undefined) view.setFloat64(at + 40, bits[1], true);
-  else {
-    view.setInt32(at + 40, periodMs, true);
-    view.setInt32(at + 44, periodMs / 2 ** 32, true);
-  }
-  view.setUint8(at + 48, size);
-  out.length = label.writeTo(view, at + RULE_RESULT_SIZE);
 }

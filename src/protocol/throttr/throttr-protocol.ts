@@ -19,6 +19,7 @@ import { Control, type ThrottrSettings } from './control.js';
 import { Decisions } from './decisions.js';
 import { Framing, highWord, lowWord } from './framing.js';
 import { decodeLimit, isUpgrade, LIMIT_SLOT, limitSize } from './limit.js';
+import { PolicyRequests } from './policy-requests.js';
 import { type ThrottrConnection, ThrottrState } from './state.js';
 
 /** UPDATE's operations, in the order of its attribute and then of its change. */
@@ -41,6 +42,7 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
   readonly #requests: Tally;
   readonly #refusals: Refusals;
   readonly #decisions: Decisions;
+  readonly #policies: PolicyRequests;
   readonly #needsToken: boolean;
   readonly #valueSize: ValueSize;
   readonly #maxRequestSize: number;
@@ -53,6 +55,7 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
     this.#control = new Control(settings, out, plane, this.#requests);
     this.#refusals = plane.refusals;
     this.#decisions = new Decisions(out, decider);
+    this.#policies = new PolicyRequests(out, decider);
     this.#needsToken = settings.token !== undefined;
     this.#valueSize = settings.valueSize;
     this.#maxRequestSize = settings.maxRequestSize;
@@ -106,8 +109,10 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
           if (size === UPGRADE.length && isUpgrade(bytes, frame)) break frames;
           decodeLimit(batch, frame);
           break;
-        case Type.Decide:
         case Type.Policy:
+          this.#policies.decode(batch, slotOf(Type.Policy), frame, keyAt, frame + size);
+          break;
+        case Type.Decide:
         case Type.Release:
         case Type.Renew:
           this.#decisions.decode(batch, type, frame, keyAt, frame + size);
@@ -216,7 +221,7 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
     connection.input.cursor = end;
     connection.state.requests[slotOf(type)]++;
     this.#requests.totals[slotOf(type)]++;
-    if (type === Type.Reset) return this.#decisions.policies.reset(Buffer.from(bytes.subarray(keyAt, end)));
+    if (type === Type.Reset) return this.#policies.reset(Buffer.from(bytes.subarray(keyAt, end)));
     return this.#control.answer(connection, type, bytes, keyAt, payloadAt, end);
   }
 

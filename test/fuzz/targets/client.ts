@@ -41,7 +41,7 @@ function exchanges(random: Random, n: number): Exchange[] {
     [(client) => client.release('AQAAAAAAAAABAWs'), () => bytes(random.below(2))],
     [
       (client) => client.limit('k', { policy: 'p' }),
-      () => bytes(random.below(2), 56, 0, 1, 1, 2, 0, noise(50), 1, 'r'),
+      () => bytes(random.below(2), 65, 0, 1, 1, 2, 0, noise(58), 0, 1, 'r'),
     ],
     [(client) => client.reset('k', { policy: 'p' }), () => bytes(random.below(2))],
     [(client) => client.info(), () => noise(432)],
