@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict';
 import { vi } from 'vitest';
 import { createClient } from '../../../src/client/index.js';
+import { GatewayHead } from '../../../src/http/fast/gateway-head.js';
 import { OrdinaryHead, Recognised } from '../../../src/http/fast/head.js';
+import { POLICIES } from '../../support/policies.js';
 import { anyServer, converse } from '../conversations.js';
 import { cut, mutate } from '../damage.js';
 import type { Random } from '../random.js';
@@ -71,10 +73,66 @@ function anyRule(random: Random, lone = false): string {
   return anyObject(random, members);
 }
 
+// prettier-ignore
+const ADDRESSES = ['203.0.113.9', '192.0.2.1', '198.51.100.1', '10.0.0.1', 'junk, 203.0.113.9:80 ,10.1.1.1', '::ffff:cb00:7109', '[2001:DB8:0:1ff::7]:443', '2001:db8::1,fd00::1', 'fe80::1%eth0'];
+// prettier-ignore
+const ODD_ADDRESSES = ['', ',', 'unknown', '203.0.113.9,', ',10.0.0.1', '256.0.0.1', '1.2.3', '[::1', ':::', '\t203.0.113.9', '203.0.113.9\xa0'];
+const CALLERS = ['a', 'acct:7', 'acct:8', 'internal:1', 'internal:bot', '203.0.113.9', '', 'a b', 'k'.repeat(255)];
+// The policy "jobs" is left to gateways, which refuse it, since its leases differ from run to run.
+const POLICY_NAMES = ['site', 'api', 'api', 'trial'];
+const ODD_POLICY_NAMES = ['', 'paced', 'Site', 'sit', 'site/', '%73ite', '\\u0073ite', 'site#a', '../limit', 'a b'];
+
+function anyPolicyBody(random: Random): string {
+  const members: [string, string][] = [
+    ['policy', `"${mostly(random, [...POLICY_NAMES, 'paced'], ODD_POLICY_NAMES)}"`],
+    ['key', `"${mostly(random, random.pick([KEYS, CALLERS]), ODD_KEYS)}"`],
+  ];
+  if (random.oneIn(4))
+    members.push(['tier', mostly(random, ['"pro"', '"staff"', '"pr\\u006f"', 'null'], ['""', '"gold"', '1'])]);
+  if (random.oneIn(3))
+    members.push([
+      'cost',
+      mostly(random, ['0', '1', '2', '-1', 'null', '{"monthly":2}'], ['{}', '{"other":1}', ...ODD_NUMBERS]),
+    ]);
+  if (random.oneIn(8)) members.push(['force', mostly(random, ['true', 'false', 'null'], ['1'])]);
+  if (random.oneIn(25)) members.push([random.pick(['limit', 'window', 'policy', 'tier']), '1']);
+  return anyObject(random, members);
+}
+
+function anyGatewayRequest(random: Random): Buffer {
+  const blank = () => random.pick(['', ' ', ' ', '  ']);
+  const header = (name: string, value: string) =>
+    random.some(random.oneIn(25) ? 2 : 0, () => `${name}: ${value}`).concat(random.oneIn(40) ? [] : `${name}:${blank()}${value}${blank()}`);
+  const headers = [
+    ...header('Host', mostly(random, ['localhost', '127.0.0.1:80'], ['other.test', ''])),
+    ...header(random.pick(['X-Forwarded-For', 'x-forwarded-for']), mostly(random, ADDRESSES, ODD_ADDRESSES)),
+    ...header('Throttr-Token', mostly(random, [TOKEN], ['', 'wrong', `Bearer ${TOKEN}`])),
+    ...(random.oneIn(2)
+      ? header('X-API-Key', mostly(random, CALLERS, ['k'.repeat(2000), 'k'.repeat(8193), '\xe9', 'a\tb']))
+      : []),
+    ...random.some(3, () =>
+      mostly(
+        random,
+        ['Cookie: a=b', 'Content-Length: 0', 'Authorization: Basic a', 'Content-Type: a/b', 'Connection: keep-alive', 'Upgrade: websocket', 'Origin: https://other.test'],
+        [...ODD_HEADERS, 'Content-Length: 00', 'Content-Length: 0 ', 'Connection: Upgrade', 'Connection: Upgrade, HTTP2-Settings', `Cookie: ${'a'.repeat(9000)}`],
+      ),
+    ),
+  ];
+  const path = [
+    mostly(random, ['/v1/forward-auth/', '/v1/auth-request/'], ['/v1/forward-auth', '//v1/auth-request/']),
+    mostly(random, POLICY_NAMES, [...ODD_POLICY_NAMES, 'jobs']),
+    mostly(random, ['', '', '?', '?cost=0&tier=staff', '?a=/../%zz#b', '?"<\\^`{|}>'], ['?a b', '?\xe9', '?\t']),
+  ].join('');
+  const line = `${mostly(random, ['GET'], ['HEAD', 'POST', 'GET '])} ${path} ${mostly(random, ['HTTP/1.1'], ['HTTP/1.0', 'HTTP/1.1 '])}`;
+  const head = Buffer.from(`${[line, ...shuffled(random, headers)].join('\r\n')}\r\n\r\n`, 'latin1');
+  return random.oneIn(25) ? mutate(random, head) : head;
+}
+
 function anyRequest(random: Random): Buffer {
+  if (random.oneIn(3)) return anyGatewayRequest(random);
   const rules = () => `[${random.some(random.oneIn(9) ? 18 : 3, () => anyRule(random)).join(',')}]`;
   let body: Buffer = Buffer.from(
-    random.oneIn(4) ? anyObject(random, [['rules', rules()]]) : anyRule(random, true),
+    random.oneIn(4) ? anyObject(random, [['rules', rules()]]) : random.oneIn(3) ? anyPolicyBody(random) : anyRule(random, true),
     'latin1',
   );
   if (random.oneIn(8)) body = mutate(random, body);
@@ -108,8 +166,9 @@ function anyRequest(random: Random): Buffer {
 
 /** One request again and again, with other keys and now and then some damage, as a connection's pattern meets them. */
 function repeatedRequests(random: Random): Buffer[] {
+  const terms = random.pick(['"limit":9,"window":"1m"', '"policy":"api"', '"policy":"api","tier":"pro","cost":2']);
   return random.some(30, () => {
-    const text = `{"key":"${mostly(random, KEYS, [...ODD_KEYS, 'a","cost":"', 'a"'])}","limit":9,"window":"1m"}`;
+    const text = `{"key":"${mostly(random, random.pick([KEYS, CALLERS]), [...ODD_KEYS, 'a","cost":"', 'a"'])}",${terms}}`;
     const head = `POST /v1/limit HTTP/1.1\r\nContent-Length: ${text.length}\r\nAuthorization: Bearer ${TOKEN}`;
     const request = Buffer.from(`${head}\r\nContent-Type: application/json\r\n\r\n${text}`, 'latin1');
     return random.oneIn(12) ? mutate(random, request) : request;
@@ -121,6 +180,7 @@ export const fuzzHttp: Case = async (random, defer) => {
   const options = {
     httpPort: 0,
     valueSize: 'uint64',
+    policies: POLICIES,
     authToken: random.oneIn(3) ? TOKEN : undefined,
   } as const;
   const conversations = random.some(6, () =>
@@ -148,8 +208,12 @@ export const fuzzHttp: Case = async (random, defer) => {
     return { replies, records };
   }
 
-  const neverOrdinary = vi.spyOn(OrdinaryHead.prototype, 'read').mockReturnValue(Recognised.No);
-  const slowAlone = await outcome((bytes) => [bytes]).finally(() => neverOrdinary.mockRestore());
+  const neverOrdinary = [OrdinaryHead, GatewayHead].map(({ prototype }) =>
+    vi.spyOn(prototype, 'read').mockReturnValue(Recognised.No),
+  );
+  const slowAlone = await outcome((bytes) => [bytes]).finally(() =>
+    neverOrdinary.forEach((spy) => spy.mockRestore()),
+  );
   assert.deepEqual(await outcome((bytes) => [bytes]), slowAlone);
   assert.deepEqual(await outcome((bytes) => cut(random, bytes)), slowAlone);
 };
