@@ -1,6 +1,7 @@
 import client from './scenarios/client.js';
 import fanOut from './scenarios/fan-out.js';
 import flin from './scenarios/flin.js';
+import gateway from './scenarios/gateway.js';
 import http from './scenarios/http.js';
 import idle from './scenarios/idle.js';
 import limit from './scenarios/limit.js';
@@ -13,6 +14,7 @@ import shared from './scenarios/shared.js';
 import snapshot from './scenarios/snapshot.js';
 import stores from './scenarios/stores.js';
 import threads from './scenarios/threads.js';
+import visitor from './scenarios/visitor.js';
 
 /**
  * @typedef {object} Outcome
@@ -38,6 +40,8 @@ export const SCENARIOS = {
   limit,
   policy,
   http,
+  gateway,
+  visitor,
   shared,
   flin,
   client,

@@ -16,6 +16,7 @@ const START_MS = 20_000;
  * @property {string[]} [args] added to the contender's command
  * @property {string} [portFlag] the flag of the port to measure, if that is not the main one
  * @property {string} [workload] instead of the contender's
+ * @property {(port: string) => string[]} [command] instead of the contender's
  * @property {string} [label] instead of the contender's
  * @property {{ server?: number, load?: number }} [cores]
  */
@@ -46,14 +47,14 @@ export class Server {
   }
 
   /** @param {string} name @param {number} port @param {StartOptions} options */
-  constructor(name, port, { args = [], portFlag, workload, label, cores = {} }) {
+  constructor(name, port, { args = [], portFlag, workload, command, label, cores = {} }) {
     const contender = CONTENDERS[name];
     this.name = name;
     this.label = label ?? contender.label;
     this.workload = workload ?? contender.workload;
     this.port = port;
     this.#loadCore = cores.load;
-    this.#child = launch([...contender.command(String(port), portFlag), ...args], cores.server);
+    this.#child = launch([...(command ?? contender.command)(String(port), portFlag), ...args], cores.server);
     this.pid = this.#child.pid;
   }
 

@@ -123,6 +123,36 @@ KEYED(nginx_limit, "GET /limit?key=", " HTTP/1.1\r\n" CURL_HEADERS "\r\n")
         "Last-Modified: Mon, 28 Sep 1970 06:00:00 GMT\r\nConnection: keep-alive\r\n\r\n" \
         "GIF89a????????????????????????????????????;")
 
+// A browser's request as a proxy passes it on. The key is both the visitor's address and its X-Api-Key.
+#define BROWSER_HEADERS                                                                                  \
+  "Host: localhost\r\n"                                                                                  \
+  "User-Agent: Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/126.0.0.0 " \
+  "Safari/537.36\r\n"                                                                                    \
+  "Accept: text/html,application/xhtml+xml,application/xml;q=0.9,image/avif,image/webp,*/*;q=0.8\r\n"    \
+  "Accept-Encoding: gzip, deflate, br, zstd\r\nAccept-Language: en-US,en;q=0.9\r\n"                      \
+  "Cookie: session=" PAYLOAD "; theme=dark\r\nReferer: https://shop.example/\r\n"                        \
+  "Sec-Ch-Ua: \"Chromium\";v=\"126\", \"Not.A/Brand\";v=\"24\"\r\nSec-Ch-Ua-Mobile: ?0\r\n"              \
+  "Sec-Ch-Ua-Platform: \"Linux\"\r\nSec-Fetch-Dest: document\r\nSec-Fetch-Mode: navigate\r\n"            \
+  "Sec-Fetch-Site: same-origin\r\nUpgrade-Insecure-Requests: 1\r\nX-Forwarded-Host: shop.example\r\n"    \
+  "X-Forwarded-Method: GET\r\nX-Forwarded-Proto: https\r\nX-Forwarded-Uri: /products/42\r\n"
+static char* put_visit(char* out, uint64_t key) {
+  out = PUT(out, " HTTP/1.1\r\n" BROWSER_HEADERS "X-Forwarded-For: 10");
+  // Each part is from 100 to 199, which gives a million addresses.
+  for (uint64_t place = 10000; place > 0; place /= 100)
+    out = mempcpy(PUT(out, ".1"), digits[key / place % 100] + 2, 2);
+  return PUT(put_key(PUT(out, "\r\nX-Api-Key: "), key), "\r\n\r\n");
+}
+static char* visit_site(char* out, uint64_t key) { return put_visit(PUT(out, "GET /v1/forward-auth/site"), key); }
+static char* visit_api(char* out, uint64_t key) { return put_visit(PUT(out, "GET /v1/forward-auth/api"), key); }
+#define PAGES_LEFT "RateLimit-Policy: \"pages\";q=1000000;w=3600\r\nRateLimit: \"pages\";r=#;t=#\r\n"
+#define GATEWAY_ALLOWED                                                                   \
+  BYTES(                                                                                  \
+      "HTTP/1.1 200 OK\r\nCache-Control: no-store\r\nX-Content-Type-Options: nosniff\r\n" \
+      "Cross-Origin-Resource-Policy: same-origin\r\n" DATE                                \
+      "Connection: keep-alive\r\nKeep-Alive: timeout=75\r\nContent-Length: 0\r\n" PAGES_LEFT "\r\n")
+#define PROXIED(headers) \
+  BYTES("HTTP/1.1 204 No Content\r\nServer: nginx\r\n" DATE "Connection: keep-alive\r\n" headers "\r\n")
+
 // The given key and nine more at random, each between two byte strings.
 static char* put_ten(char* out, uint64_t key, Bytes before, Bytes after) {
   static uint64_t keys, state;
@@ -191,6 +221,12 @@ static const Workload WORKLOADS[] = {
     {.name = "http", .create = {http_limit, HTTP_ALLOWED}, .request = {http_limit, HTTP_ALLOWED}},
     {.name = "http-slow", .create = {http_limit, HTTP_ALLOWED}, .request = {http_slow_limit, HTTP_ALLOWED}},
     {.name = "nginx", .create = {nginx_limit, NGINX_ALLOWED}, .request = {nginx_limit, NGINX_ALLOWED}},
+    {.name = "gateway-ip", .create = {visit_site, GATEWAY_ALLOWED}, .request = {visit_site, GATEWAY_ALLOWED}},
+    {.name = "gateway-header", .create = {visit_api, GATEWAY_ALLOWED}, .request = {visit_api, GATEWAY_ALLOWED}},
+    {.name = "nginx-ip", .create = {visit_site, NGINX_ALLOWED}, .request = {visit_site, NGINX_ALLOWED}},
+    {.name = "nginx-header", .create = {visit_api, NGINX_ALLOWED}, .request = {visit_api, NGINX_ALLOWED}},
+    {.name = "site-limited", .request = {visit_site, PROXIED(PAGES_LEFT)}},
+    {.name = "site-unlimited", .request = {visit_site, PROXIED("")}},
     {
         .name = "redis",
         .create = {redis_set, BYTES("+OK\r\n")},
