@@ -1,3 +1,4 @@
+import { AsciiText } from '../../streams/ascii-text.js';
 import { Spellings } from '../../streams/spellings.js';
 import { Ascii, endOfPrintable } from './ascii.js';
 
@@ -49,6 +50,28 @@ const KEEPS_ALIVE = new Map([
 const MAX_HEAD_BYTES = 8192;
 const MAX_HEADERS = 100;
 
+/** A longer name is never guessed, so that the guesses stay small. */
+const MAX_GUESSED_BYTES = 64;
+const GUESSES = 256;
+
+/** One spelling of a header's name. */
+class Name {
+  readonly lowerCase: string;
+  readonly header: Header;
+  /** The spelling with its colon. */
+  readonly opening: AsciiText;
+  /** Where the name that last followed this one is kept. */
+  readonly slot: number;
+
+  constructor(text: string) {
+    this.lowerCase = text.toLowerCase();
+    const isToken = /^[\w!#$%&'*+.^`|~-]+$/.test(text);
+    this.header = isToken ? (HEADERS.get(this.lowerCase) ?? Header.Other) : Header.Unusual;
+    this.opening = new AsciiText(`${text}:`);
+    this.slot = this.opening.bytes.reduce((hash, byte) => (hash * 31 + byte) % (GUESSES - 1), 0) + 1;
+  }
+}
+
 /** Steps through the lines of a head where it lies. */
 export class HeaderLines {
   /** These describe the last header. Its name is in lower case, and its value has no spaces around it. */
@@ -59,13 +82,11 @@ export class HeaderLines {
   /** Where the next line starts, or after the last one the body. */
   at = 0;
 
-  readonly #names = new Spellings((text) => {
-    const name = text.toLowerCase();
-    return {
-      name,
-      header: /^[\w!#$%&'*+.^`|~-]+$/.test(name) ? (HEADERS.get(name) ?? Header.Other) : Header.Unusual,
-    };
-  });
+  readonly #names = new Spellings((text) => new Name(text));
+  /** Headers mostly come in the same order, and checking a guess costs less than finding the colon and the name. */
+  readonly #guesses = new Array<Name | undefined>(GUESSES).fill(undefined);
+  /** The slot of the last name, or 0 before the first. */
+  #slot = 0;
   readonly #connections = new Spellings((value) => KEEPS_ALIVE.get(value.toLowerCase()));
   #end = 0;
   #arrived = 0;
@@ -77,6 +98,7 @@ export class HeaderLines {
     this.#end = Math.min(arrived, frame + MAX_HEAD_BYTES);
     this.#arrived = arrived;
     this.#count = 0;
+    this.#slot = 0;
   }
 
   /** Steps over the rest of a line, which then lies between `valueAt` and `valueEnd`. */
@@ -92,19 +114,35 @@ export class HeaderLines {
   }
 
   next(bytes: Buffer, view: DataView): Line {
+    const start = this.at;
+    let name = this.#guesses[this.#slot];
+    if (name !== undefined && start + name.opening.size <= this.#end && name.opening.isAt(view, start))
+      this.at = start + name.opening.size;
+    else name = undefined;
     const line = this.skipLine(bytes, view);
-    if (line !== Line.Header) return line;
-    let { valueAt: at, valueEnd: end } = this;
-    while (at < end && bytes[at] !== Ascii.Colon) at++;
-    if (at === end) return Line.Unusual;
-    const { name, header } = this.#names.of(view, this.valueAt, at++);
+    // After a name, an empty rest of the line is an empty value.
+    if (line !== Line.Header && (line !== Line.Last || name === undefined)) return line;
+    let end = this.valueEnd;
+    name ??= this.#findName(bytes, view, start, end);
+    if (name === undefined || name.header === Header.Unusual) return Line.Unusual;
+    let at = start + name.opening.size;
     while (bytes[at] === Ascii.Space) at++;
     while (end > at && bytes[end - 1] === Ascii.Space) end--;
-    this.name = name;
-    this.header = header;
+    this.#slot = name.slot;
+    this.name = name.lowerCase;
+    this.header = name.header;
     this.valueAt = at;
     this.valueEnd = end;
-    return header === Header.Unusual ? Line.Unusual : Line.Header;
+    return Line.Header;
+  }
+
+  #findName(bytes: Buffer, view: DataView, start: number, end: number): Name | undefined {
+    let colon = start;
+    while (colon < end && bytes[colon] !== Ascii.Colon) colon++;
+    if (colon === end) return undefined;
+    const name = this.#names.of(view, start, colon);
+    if (colon - start <= MAX_GUESSED_BYTES) this.#guesses[this.#slot] = name;
+    return name;
   }
 
   /** What the last header, which is Connection, says. It is `undefined` if that is not ordinary. */
