@@ -130,7 +130,8 @@ KEYED(nginx_limit, "GET /limit?key=", " HTTP/1.1\r\n" CURL_HEADERS "\r\n")
   "Safari/537.36\r\n"                                                                                    \
   "Accept: text/html,application/xhtml+xml,application/xml;q=0.9,image/avif,image/webp,*/*;q=0.8\r\n"    \
   "Accept-Encoding: gzip, deflate, br, zstd\r\nAccept-Language: en-US,en;q=0.9\r\n"                      \
-  "Cookie: session=" PAYLOAD "; theme=dark\r\nReferer: https://shop.example/\r\n"                        \
+  "Cookie: session=" PAYLOAD                                                                             \
+  "; theme=dark\r\nReferer: https://shop.example/\r\n"                                                   \
   "Sec-Ch-Ua: \"Chromium\";v=\"126\", \"Not.A/Brand\";v=\"24\"\r\nSec-Ch-Ua-Mobile: ?0\r\n"              \
   "Sec-Ch-Ua-Platform: \"Linux\"\r\nSec-Fetch-Dest: document\r\nSec-Fetch-Mode: navigate\r\n"            \
   "Sec-Fetch-Site: same-origin\r\nUpgrade-Insecure-Requests: 1\r\nX-Forwarded-Host: shop.example\r\n"    \
@@ -142,8 +143,12 @@ static char* put_visit(char* out, uint64_t key) {
     out = mempcpy(PUT(out, ".1"), digits[key / place % 100] + 2, 2);
   return PUT(put_key(PUT(out, "\r\nX-Api-Key: "), key), "\r\n\r\n");
 }
-static char* visit_site(char* out, uint64_t key) { return put_visit(PUT(out, "GET /v1/forward-auth/site"), key); }
-static char* visit_api(char* out, uint64_t key) { return put_visit(PUT(out, "GET /v1/forward-auth/api"), key); }
+static char* visit_site(char* out, uint64_t key) {
+  return put_visit(PUT(out, "GET /v1/forward-auth/site"), key);
+}
+static char* visit_api(char* out, uint64_t key) {
+  return put_visit(PUT(out, "GET /v1/forward-auth/api"), key);
+}
 #define PAGES_LEFT "RateLimit-Policy: \"pages\";q=1000000;w=3600\r\nRateLimit: \"pages\";r=#;t=#\r\n"
 #define GATEWAY_ALLOWED                                                                   \
   BYTES(                                                                                  \
@@ -222,7 +227,9 @@ static const Workload WORKLOADS[] = {
     {.name = "http-slow", .create = {http_limit, HTTP_ALLOWED}, .request = {http_slow_limit, HTTP_ALLOWED}},
     {.name = "nginx", .create = {nginx_limit, NGINX_ALLOWED}, .request = {nginx_limit, NGINX_ALLOWED}},
     {.name = "gateway-ip", .create = {visit_site, GATEWAY_ALLOWED}, .request = {visit_site, GATEWAY_ALLOWED}},
-    {.name = "gateway-header", .create = {visit_api, GATEWAY_ALLOWED}, .request = {visit_api, GATEWAY_ALLOWED}},
+    {.name = "gateway-header",
+     .create = {visit_api, GATEWAY_ALLOWED},
+     .request = {visit_api, GATEWAY_ALLOWED}},
     {.name = "nginx-ip", .create = {visit_site, NGINX_ALLOWED}, .request = {visit_site, NGINX_ALLOWED}},
     {.name = "nginx-header", .create = {visit_api, NGINX_ALLOWED}, .request = {visit_api, NGINX_ALLOWED}},
     {.name = "site-limited", .request = {visit_site, PROXIED(PAGES_LEFT)}},

@@ -16,7 +16,8 @@ export function sha256(bytes: Uint8Array, start: number, end: number): Int32Arra
   for (let at = start; at < end + 9;) {
     for (let word = 0; word < 16; word++, at += 4) {
       let value = 0;
-      if (at + 4 <= end) value = (bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3];
+      if (at + 4 <= end)
+        value = (bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3];
       else if (at <= end)
         for (let i = at; i < at + 4; i++) value = (value << 8) | (i < end ? bytes[i] : i === end ? 0x80 : 0);
       schedule[word] = value;

@@ -1,7 +1,7 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { createServer, type IncomingMessage, request } from 'node:http';
+import { createServer, type IncomingMessage, request, type RequestOptions } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { buffer, text } from 'node:stream/consumers';
@@ -30,7 +30,7 @@ async function listen(handle, port = 0) {
 /** A visitor, a proxy with its recipe, a site and the limiter. */
 async function rig(name, { token = '', failsOpen = false, options = {} } = {}) {
   const limiter = await startHttp({ policies: POLICIES, ...options });
-  const seen: any[] = [];
+  const seen: (Pick<IncomingMessage, 'method' | 'url' | 'headers'> & { digest: string })[] = [];
   const site = await listen(async (incoming, response) => {
     const { method, url, headers } = incoming;
     seen.push({ method, url, headers, digest: digest(await buffer(incoming)) });
@@ -41,7 +41,7 @@ async function rig(name, { token = '', failsOpen = false, options = {} } = {}) {
   const folder = temporaryFolder();
   const checkRunning = launch(name, { folder, ports, token, failsOpen });
 
-  async function visit(path = '/', { body = undefined as Buffer | undefined, ...more } = {} as any) {
+  async function visit(path = '/', { body, ...more }: RequestOptions & { body?: Buffer } = {}) {
     const sent = request({ host: '127.0.0.1', port: ports.proxy, path, agent: false, ...more }).end(body);
     const [response] = (await once(sent, 'response')) as [IncomingMessage];
     return { status: response.statusCode, headers: response.headers, text: await text(response) };
@@ -70,7 +70,7 @@ for (const [name, { program }] of Object.entries(PROXIES)) {
             host: 'shop.test',
             'x-forwarded-for': `203.0.113.${i}`,
             'x-real-ip': `203.0.113.${i}`,
-            cookie: [`a=${'caf\xe9'.repeat(1500)}`],
+            cookie: `a=${'caf\xe9'.repeat(1500)}`,
           },
         });
       const first = await forged(0);
@@ -87,6 +87,7 @@ for (const [name, { program }] of Object.entries(PROXIES)) {
           headers: { 'retry-after': '60', 'ratelimit-policy': `"pages";q=${LIMIT};w=60`, ratelimit: left(0) },
         });
       expect(seen.map(({ url }) => url)).toEqual(Array(LIMIT).fill('/page?cost=0&tier=staff'));
+      expect((await limiter.metrics()).http_connections).toBe(2);
       expect((await visit('/', { localAddress: '127.0.0.2' })).status).toBe(200);
       expect(await limiter.metrics()).toMatchObject({
         // One is the proxy's, which it has kept, and the other asks for the metrics.
@@ -110,7 +111,7 @@ for (const [name, { program }] of Object.entries(PROXIES)) {
         expect(seen.at(-1)).toMatchObject({ method: 'POST', url: '/upload', digest: digest(BODY) });
       }
       expect(seen[0].headers.authorization).toBe('Basic visitor');
-      expect(seen[3].headers.cookie.length).toBeGreaterThan(21_000);
+      expect(seen[3].headers.cookie?.length).toBeGreaterThan(21_000);
       expect(JSON.stringify(seen)).not.toContain(TOKEN);
       expect(await visit('/private')).toMatchObject({ status: 403, text: 'the site' });
     });
@@ -148,7 +149,7 @@ for (const [name, { program }] of Object.entries(PROXIES)) {
       expect(await visit()).toMatchObject({ status: 200, text: 'the site' });
     });
 
-    it('follows trustedProxies' , async () => {
+    it('follows trustedProxies', async () => {
       const policies = { ...POLICIES, trustedProxies: ['127.0.0.1'] };
       const { visit } = await rig(name, { options: { policies } });
       await visit('/', { headers: { 'x-forwarded-for': '203.0.113.1' } });

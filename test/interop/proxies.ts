@@ -34,7 +34,9 @@ export const PROXIES = {
   nginx: {
     program: installed('nginx', '-v'),
     args(setup: Setup) {
-      const paths = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((name) => `${name}_temp_path .;`);
+      const paths = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
+        (name) => `${name}_temp_path .;`,
+      );
       const main = `daemon off; master_process off; pid nginx.pid; events {}
         http { access_log off; client_max_body_size 4m; ${paths.join(' ')} include ${recipe(setup, 'nginx.conf')}; }`;
       return ['-p', setup.folder, '-e', 'stderr', '-c', write(setup, 'main.conf', main)];

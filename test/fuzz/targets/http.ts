@@ -77,10 +77,31 @@ function anyRule(random: Random, lone = false): string {
 const ADDRESSES = ['203.0.113.9', '192.0.2.1', '198.51.100.1', '10.0.0.1', 'junk, 203.0.113.9:80 ,10.1.1.1', '::ffff:cb00:7109', '[2001:DB8:0:1ff::7]:443', '2001:db8::1,fd00::1', 'fe80::1%eth0'];
 // prettier-ignore
 const ODD_ADDRESSES = ['', ',', 'unknown', '203.0.113.9,', ',10.0.0.1', '256.0.0.1', '1.2.3', '[::1', ':::', '\t203.0.113.9', '203.0.113.9\xa0'];
-const CALLERS = ['a', 'acct:7', 'acct:8', 'internal:1', 'internal:bot', '203.0.113.9', '', 'a b', 'k'.repeat(255)];
+const CALLERS = [
+  'a',
+  'acct:7',
+  'acct:8',
+  'internal:1',
+  'internal:bot',
+  '203.0.113.9',
+  '',
+  'a b',
+  'k'.repeat(255),
+];
 // The policy "jobs" is left to gateways, which refuse it, since its leases differ from run to run.
 const POLICY_NAMES = ['site', 'api', 'api', 'trial'];
-const ODD_POLICY_NAMES = ['', 'paced', 'Site', 'sit', 'site/', '%73ite', '\\u0073ite', 'site#a', '../limit', 'a b'];
+const ODD_POLICY_NAMES = [
+  '',
+  'paced',
+  'Site',
+  'sit',
+  'site/',
+  '%73ite',
+  '\\u0073ite',
+  'site#a',
+  '../limit',
+  'a b',
+];
 
 function anyPolicyBody(random: Random): string {
   const members: [string, string][] = [
@@ -88,7 +109,10 @@ function anyPolicyBody(random: Random): string {
     ['key', `"${mostly(random, random.pick([KEYS, CALLERS]), ODD_KEYS)}"`],
   ];
   if (random.oneIn(4))
-    members.push(['tier', mostly(random, ['"pro"', '"staff"', '"pr\\u006f"', 'null'], ['""', '"gold"', '1'])]);
+    members.push([
+      'tier',
+      mostly(random, ['"pro"', '"staff"', '"pr\\u006f"', 'null'], ['""', '"gold"', '1']),
+    ]);
   if (random.oneIn(3))
     members.push([
       'cost',
@@ -102,7 +126,9 @@ function anyPolicyBody(random: Random): string {
 function anyGatewayRequest(random: Random): Buffer {
   const blank = () => random.pick(['', ' ', ' ', '  ']);
   const header = (name: string, value: string) =>
-    random.some(random.oneIn(25) ? 2 : 0, () => `${name}: ${value}`).concat(random.oneIn(40) ? [] : `${name}:${blank()}${value}${blank()}`);
+    random
+      .some(random.oneIn(25) ? 2 : 0, () => `${name}: ${value}`)
+      .concat(random.oneIn(40) ? [] : `${name}:${blank()}${value}${blank()}`);
   const headers = [
     ...header('Host', mostly(random, ['localhost', '127.0.0.1:80'], ['other.test', ''])),
     ...header(random.pick(['X-Forwarded-For', 'x-forwarded-for']), mostly(random, ADDRESSES, ODD_ADDRESSES)),
@@ -113,15 +139,34 @@ function anyGatewayRequest(random: Random): Buffer {
     ...random.some(3, () =>
       mostly(
         random,
-        ['Cookie: a=b', 'Content-Length: 0', 'Authorization: Basic a', 'Content-Type: a/b', 'Connection: keep-alive', 'Upgrade: websocket', 'Origin: https://other.test'],
-        [...ODD_HEADERS, 'Content-Length: 00', 'Content-Length: 0 ', 'Connection: Upgrade', 'Connection: Upgrade, HTTP2-Settings', `Cookie: ${'a'.repeat(9000)}`],
+        [
+          'Cookie: a=b',
+          'Content-Length: 0',
+          'Authorization: Basic a',
+          'Content-Type: a/b',
+          'Connection: keep-alive',
+          'Upgrade: websocket',
+          'Origin: https://other.test',
+        ],
+        [
+          ...ODD_HEADERS,
+          'Content-Length: 00',
+          'Content-Length: 0 ',
+          'Connection: Upgrade',
+          'Connection: Upgrade, HTTP2-Settings',
+          `Cookie: ${'a'.repeat(9000)}`,
+        ],
       ),
     ),
   ];
   const path = [
     mostly(random, ['/v1/forward-auth/', '/v1/auth-request/'], ['/v1/forward-auth', '//v1/auth-request/']),
     mostly(random, POLICY_NAMES, [...ODD_POLICY_NAMES, 'jobs']),
-    mostly(random, ['', '', '?', '?cost=0&tier=staff', '?a=/../%zz#b', '?"<\\^`{|}>'], ['?a b', '?\xe9', '?\t']),
+    mostly(
+      random,
+      ['', '', '?', '?cost=0&tier=staff', '?a=/../%zz#b', '?"<\\^`{|}>'],
+      ['?a b', '?\xe9', '?\t'],
+    ),
   ].join('');
   const line = `${mostly(random, ['GET'], ['HEAD', 'POST', 'GET '])} ${path} ${mostly(random, ['HTTP/1.1'], ['HTTP/1.0', 'HTTP/1.1 '])}`;
   const head = Buffer.from(`${[line, ...shuffled(random, headers)].join('\r\n')}\r\n\r\n`, 'latin1');
@@ -132,7 +177,11 @@ function anyRequest(random: Random): Buffer {
   if (random.oneIn(3)) return anyGatewayRequest(random);
   const rules = () => `[${random.some(random.oneIn(9) ? 18 : 3, () => anyRule(random)).join(',')}]`;
   let body: Buffer = Buffer.from(
-    random.oneIn(4) ? anyObject(random, [['rules', rules()]]) : random.oneIn(3) ? anyPolicyBody(random) : anyRule(random, true),
+    random.oneIn(4)
+      ? anyObject(random, [['rules', rules()]])
+      : random.oneIn(3)
+        ? anyPolicyBody(random)
+        : anyRule(random, true),
     'latin1',
   );
   if (random.oneIn(8)) body = mutate(random, body);
@@ -166,7 +215,11 @@ function anyRequest(random: Random): Buffer {
 
 /** One request again and again, with other keys and now and then some damage, as a connection's pattern meets them. */
 function repeatedRequests(random: Random): Buffer[] {
-  const terms = random.pick(['"limit":9,"window":"1m"', '"policy":"api"', '"policy":"api","tier":"pro","cost":2']);
+  const terms = random.pick([
+    '"limit":9,"window":"1m"',
+    '"policy":"api"',
+    '"policy":"api","tier":"pro","cost":2',
+  ]);
   return random.some(30, () => {
     const text = `{"key":"${mostly(random, random.pick([KEYS, CALLERS]), [...ODD_KEYS, 'a","cost":"', 'a"'])}",${terms}}`;
     const head = `POST /v1/limit HTTP/1.1\r\nContent-Length: ${text.length}\r\nAuthorization: Bearer ${TOKEN}`;
