@@ -14,3 +14,17 @@ export function holdsSelection(node: Node): boolean {
   const selection = getSelection();
   return selection !== null && !selection.isCollapsed && selection.containsNode(node, true);
 }
+
+/** Strings among the children become text, never markup. */
+export function create(tag: string, className: string, ...children: (Node | string)[]): HTMLElement {
+  const node = Object.assign(document.createElement(tag), { className });
+  node.append(...children);
+  return node;
+}
+
+/** Leaves the old children in place if they are the same, or hold a selection. */
+export function fill(target: Element, children: readonly Node[]): void {
+  const old = target.childNodes;
+  const same = old.length === children.length && children.every((child, at) => child.isEqualNode(old[at]));
+  if (!same && !holdsSelection(target)) target.replaceChildren(...children);
+}

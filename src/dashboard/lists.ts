@@ -1,10 +1,7 @@
+import { follow } from './follow.js';
 import { amount, moment, percent, size, span, whole } from './format.js';
-import { Poll } from './poll.js';
-import { ask, Refusal, type Channel, type Connection, type Key, type Routes } from './routes.js';
+import type { Channel, Connection, Key } from './routes.js';
 import { Table } from './table.js';
-
-const REFRESH_MS = 2000;
-const WALKING_MS = 500;
 
 /** The figure that the server ranks by: totals stand in until a minute is complete. */
 function share(key: Key, keys: readonly Key[]): number {
@@ -39,24 +36,6 @@ const channels = new Table<Channel>('channels', ({ name }) => name, [
 function extent(shown: number, total: number): string {
   if (total === 0) return '';
   return shown < total ? `${shown} of ${whole(total)}` : `${whole(total)} in all`;
-}
-
-function follow<Route extends keyof Routes, Item>(
-  route: Route,
-  table: Table<Item>,
-  show: (answer: Routes[Route]) => void,
-): Poll {
-  return new Poll(async (signal) => {
-    try {
-      const answer = await ask(route, signal);
-      show(answer);
-      return 'done' in answer && !answer.done ? WALKING_MS : REFRESH_MS;
-    } catch (error) {
-      // The page as a whole reports a lost server or store.
-      if (error instanceof Refusal && error.status !== 503) table.show([], '', error.message);
-      return REFRESH_MS;
-    }
-  });
 }
 
 export const listPolls = [

@@ -1,7 +1,10 @@
+import { deniedPoll } from './denied.js';
 import { element, write } from './dom.js';
 import { timeOfDay } from './format.js';
 import { listPolls } from './lists.js';
+import { lookUpPoll } from './look-up.js';
 import { showOverview } from './overview.js';
+import { policiesPoll } from './policies.js';
 import { Poll } from './poll.js';
 import { ask, Refusal } from './routes.js';
 import { searchPoll } from './search.js';
@@ -30,7 +33,8 @@ function enter(state: keyof typeof STATES, trouble?: string): void {
   element('board').hidden = lastHeardMs === undefined;
   element('forget').hidden = !hasToken();
   summaryPoll.wanted = state !== 'locked';
-  for (const poll of [...listPolls, searchPoll]) poll.wanted = state === 'live';
+  for (const poll of [deniedPoll, policiesPoll, lookUpPoll, ...listPolls, searchPoll])
+    poll.wanted = state === 'live';
   if (leavingGate) element('board').focus({ preventScroll: true });
 }
 

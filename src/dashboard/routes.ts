@@ -44,6 +44,51 @@ export interface Channel {
   subscribers: number;
 }
 
+export interface DeniedCaller {
+  /** A `key` belongs to no policy, and a `shared` rule to no caller. */
+  kind: 'key' | 'caller' | 'hash' | 'shared';
+  name: string;
+  policy: string | null;
+  shadow: boolean;
+  rules: string[];
+  denials: number;
+}
+
+/** Its counts are totals since the server started. */
+export interface LimitRow {
+  name: string;
+  mode: 'enforce' | 'shadow';
+  rules: { name: string; words: string; denials: number }[];
+  details: string[];
+  allowed: number;
+  denied: number;
+  wouldDeny: number;
+}
+
+export interface PolicyFile {
+  path: string | null;
+  loadedMs: number;
+  fault: string | null;
+}
+
+export interface Allowance {
+  name: string;
+  words: string;
+  shared: boolean;
+  capacity: number;
+  remaining: number;
+  /** It is null if the allowance is never whole again. */
+  resetMs: number | null;
+}
+
+/** One caller that the text of a look-up can stand for. */
+export interface Meaning {
+  form: 'key' | 'header' | 'network' | 'hash';
+  tier: string;
+  fault: string | null;
+  rules: Allowance[];
+}
+
 interface Walk {
   keys: Key[];
   done: boolean;
@@ -56,6 +101,10 @@ export interface Routes {
   busiest: Walk & { ageMs: number | null };
   connections: { total: number; connections: Connection[] };
   channels: { total: number; channels: Channel[] };
+  denied: { callers: DeniedCaller[] };
+  policies: { uptimeMs: number; file: PolicyFile | null; total: number; matching: number; rows: LimitRow[] };
+  'policy-names': { names: string[] };
+  'look-up': { tiers: string[]; headers: string[]; meanings: Meaning[] };
 }
 
 /** An answer other than 200. */
@@ -75,8 +124,9 @@ export async function ask<Route extends keyof Routes>(
   signal: AbortSignal,
   query?: Record<string, string>,
 ): Promise<Routes[Route]> {
-  const response = await fetch(`dashboard/${route}${query ? `?${new URLSearchParams(query)}` : ''}`, {
-    headers: authorization(),
+  const response = await fetch(`dashboard/${route}`, {
+    // A query may hold a secret, and proxies log URLs.
+    headers: { ...authorization(), ...(query && { 'Throttr-Query': String(new URLSearchParams(query)) }) },
     cache: 'no-store',
     signal: AbortSignal.any([signal, AbortSignal.timeout(TIMEOUT_MS)]),
   });

@@ -77,6 +77,12 @@ function search(afterMs: number): void {
   searchPoll.restart(afterMs);
 }
 
+export function searchFor(prefix: string): void {
+  input.value = prefix;
+  input.focus();
+  search(0);
+}
+
 input.addEventListener('input', () => search(TYPING_MS));
 element('search').addEventListener('submit', (event) => {
   event.preventDefault();

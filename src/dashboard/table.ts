@@ -1,10 +1,12 @@
-import { element, holdsSelection, write } from './dom.js';
+import { element, fill, holdsSelection, write } from './dom.js';
 
 export interface Column<Item> {
   title: string;
-  /** `name` is for strangers' text. An `optional` column is left out on a phone. */
-  style: 'name' | 'number' | 'number optional' | 'word optional';
-  text: (item: Item) => string;
+  /** `name` is for strangers' text, and `choice` is a name on a button. An `optional` column is left out on a phone. */
+  style: 'name' | 'choice' | 'prose' | 'number' | 'number optional' | 'word optional';
+  /** Only `prose` may give nodes. */
+  text: (item: Item) => string | Node[];
+  choose?: (item: Item) => void;
   decorate?: (cell: HTMLElement, item: Item, items: readonly Item[]) => void;
 }
 
@@ -16,6 +18,7 @@ export class Table<Item> {
   readonly #body: HTMLTableSectionElement;
   readonly #frame: HTMLElement;
   readonly #rows = new Map<string, HTMLTableRowElement>();
+  readonly #items = new WeakMap<HTMLTableRowElement, Item>();
 
   constructor(id: string, identify: (item: Item) => string, columns: readonly Column<Item>[]) {
     const table = element<HTMLTableElement>(id);
@@ -35,8 +38,11 @@ export class Table<Item> {
   /** `empty` stands in for the rows when there are none. */
   show(items: readonly Item[], note: string, empty: string): void {
     const wanted = new Map(items.map((item) => [this.#identify(item), item]));
+    const focused = this.#body.querySelector<HTMLElement>(':focus');
     // Moving or removing a row would drop the selection, so rows keep their places while there is one.
     if (!holdsSelection(this.#body)) this.#arrange(new Set(wanted.keys()));
+    // A row that moves loses the focus.
+    if (focused) (focused.isConnected ? focused : this.#frame).focus({ preventScroll: true });
     for (const [id, item] of wanted) {
       const row = this.#rows.get(id);
       if (row) this.#fill(row, item, items);
@@ -63,20 +69,26 @@ export class Table<Item> {
 
   #create(id: string): HTMLTableRowElement {
     const row = document.createElement('tr');
-    for (const { style } of this.#columns) {
+    for (const { style, choose } of this.#columns) {
       const cell = Object.assign(row.insertCell(), { className: style });
-      if (style === 'name') cell.append(Object.assign(document.createElement('bdi'), { dir: 'ltr' }));
+      const holder = style === 'choice' ? cell.appendChild(document.createElement('button')) : cell;
+      if (style === 'name' || style === 'choice')
+        holder.append(Object.assign(document.createElement('bdi'), { dir: 'ltr' }));
+      if (choose) holder.addEventListener('click', () => choose(this.#items.get(row) as Item));
     }
     this.#rows.set(id, row);
     return row;
   }
 
   #fill(row: HTMLTableRowElement, item: Item, items: readonly Item[]): void {
+    this.#items.set(row, item);
     this.#columns.forEach((column, at) => {
       const cell = row.cells[at];
       const text = column.text(item);
-      write(cell.firstElementChild ?? cell, text);
-      if (column.style === 'name') cell.title = text;
+      const name = cell.querySelector('bdi');
+      if (typeof text !== 'string') fill(cell, text);
+      else if (name) write(name, (cell.title = text));
+      else write(cell, text);
       column.decorate?.(cell, item, items);
     });
   }

@@ -44,7 +44,7 @@ export class Routes {
     this.#guard = guard;
     this.#queue = parts.decider.queue;
     this.#decisions = new DecisionRoutes(parts.decider, requests);
-    this.#dashboard = new Dashboard(parts.plane, parts.facts);
+    this.#dashboard = new Dashboard(parts.plane, parts.facts, parts.decider);
   }
 
   plan(request: IncomingMessage, connection: ConnectionView): Plan {
@@ -74,7 +74,7 @@ export class Routes {
       this.#guard.checkToken(request, connection) ?? checkMethod(request, command >= 0 ? ['POST'] : READING);
     if (refused) return refused;
     if (path === '/metrics') return () => scrape({ ...this.#parts, delay: this.#delay });
-    if (command < 0) return () => this.#dashboardData(path, query);
+    if (command < 0) return () => this.#dashboardData(path, query, request);
     return bringsJson(request)
       ? (body): Eventually<Reply | Decided> =>
           this.#unableToAsk(connection) ?? this.#decisions.post(command, body)
@@ -97,9 +97,9 @@ export class Routes {
     return this.#plane.store.reachable ? json(200, { status: 'ok' }) : STORE_UNAVAILABLE;
   }
 
-  async #dashboardData(path: string, query: string): Promise<Reply> {
+  async #dashboardData(path: string, query: string, { headers }: IncomingMessage): Promise<Reply> {
     if (this.stopping) return SHUTTING_DOWN;
-    return (await this.#dashboard.data(path, new URLSearchParams(query))) ?? NOT_FOUND;
+    return (await this.#dashboard.data(path, query, headers)) ?? NOT_FOUND;
   }
 
   /** This is checked only once the body is there, since the shutdown may have begun while it arrived. */

@@ -1,8 +1,10 @@
-import { existsSync } from 'node:fs';
+import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { type Browser, type BrowserContextOptions, chromium, type Page } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { createClient } from '../../src/client/index.js';
+import { POLICIES } from '../support/policies.js';
 import { type ServerOptions, startTestServer } from '../support/test-server.js';
 
 const executablePath = (process.env.PATH ?? '')
@@ -13,6 +15,8 @@ if (!executablePath && process.env.CI) throw new Error('CI must have chromium');
 
 const MARKUP = '<img src=x onerror=alert(1)>';
 const TOKEN = 'a-token-for-the-dashboard';
+const OVERFLOWING = `[...document.querySelectorAll('html, .card, .rows, .figure')]
+  .filter((box) => box.scrollWidth > box.clientWidth).map((box) => box.className || box.tagName)`;
 let browser: Browser;
 
 async function serve(options: Partial<ServerOptions> = {}) {
@@ -165,6 +169,71 @@ describe.skipIf(!executablePath)(
       await expect.poll(() => page.evaluate('asked')).toBeGreaterThan(0);
     });
 
+    it('shows who is denied as text, and looks a caller up from the keyboard without a URL holding it', async () => {
+      const { client, time, origin } = await serve({ policies: POLICIES });
+      const { page, problems, urls } = await visit(origin);
+      await text(page, '#policies').toContain('10 per calendar month');
+      for (let call = 0; call < 6; call++) await client.limit(`${MARKUP}\x1b`, { policy: 'site' });
+      for (let call = 0; call < 3; call++) await client.limit('secret', { policy: 'trial' });
+      await texts(page, '#callers bdi').toEqual([`${MARKUP}\\x1b`, 'secret']);
+      await text(page, '#policies').toContain('pages 2 per minute 4 denied');
+      await page.locator('#callers button').first().press('Enter');
+      await text(page, '#allowances').toContain('0 of 2 left');
+      await page.getByLabel('Tier', { exact: true }).selectOption('staff');
+      await text(page, '#allowances').toContain('Unlimited');
+      await page.getByLabel('Policy', { exact: true }).selectOption('trial');
+      await page.getByLabel('Caller', { exact: true }).fill('secret');
+      await page.keyboard.press('Enter');
+      await text(page, '#allowances').toContain('0 of 1 left');
+
+      await page.locator('#callers button').last().focus();
+      time.advance(2000);
+      await texts(page, '#policies tr:has(.shadow) .number').toEqual(['0', '–', '0']);
+      await Promise.all(Array.from({ length: 8 }, () => client.limit('secret', { policy: 'trial' })));
+      time.advance(2000);
+      await texts(page, '#policies tr:has(.shadow) .number').toEqual(['0', '–', '4']);
+      await text(page, '#callers tr:first-child bdi').toBe('secret');
+      await text(page, '#callers :focus').toBe('secret');
+      expect(urls.filter((url) => /secret|img/.test(url))).toEqual([]);
+      expect(await page.locator('main img').count()).toBe(0);
+      expect(problems).toEqual([]);
+    });
+
+    it('leads from a denied key to its record when there are no policies', async () => {
+      const { client, origin } = await serve();
+      for (const key of ['other', 'login', 'login']) await client.limit(key, { limit: 1, window: '1h' });
+      const { page } = await visit(origin);
+      await page.getByRole('button', { name: 'login' }).click();
+      await texts(page, '#keys bdi').toEqual(['login']);
+      await page.getByText('--policies FILE').waitFor();
+      expect(await page.locator('#look-up').isVisible()).toBe(false);
+    });
+
+    it('puts a refused file at the top, as text, until it is mended', async () => {
+      const folder = mkdtempSync(join(tmpdir(), 'dashboard-'));
+      onTestFinished(() => rmSync(folder, { recursive: true }));
+      // A fault repeats the file's path, and none of its text.
+const path = join(folder, `${MARKUP}\x1b.json`);
+      const save = (name: string) =>
+        writeFileSync(path, JSON.stringify({ policies: { [name]: POLICIES.policies.api } }));
+      save('W'.repeat(40));
+      const { server, origin } = await serve({ policies: path });
+      save('not a name');
+      await expect(server.reload()).rejects.toThrow();
+      const { page, problems } = await visit(origin, { viewport: { width: 360, height: 740 } });
+      await text(page, '#refused').toContain(`${MARKUP}\\x1b`);
+      expect((await page.locator('#refused').boundingBox())?.y).toBeLessThan(150);
+      await page.getByLabel('Caller', { exact: true }).fill('acct:7');
+      await page.keyboard.press('Enter');
+      await text(page, '#allowances').toContain('1,000 of 1,000 left');
+      expect(await page.evaluate(OVERFLOWING)).toEqual([]);
+      save('mended');
+      await server.reload();
+      await texts(page, '#look-up-policy option').toEqual(['mended']);
+      expect(await page.locator('#refused').isVisible()).toBe(false);
+      expect(problems).toEqual([]);
+    });
+
     it('fits a phone, whatever the length of a name', async () => {
       const { client, origin } = await serve();
       const long = 'W'.repeat(255);
@@ -172,9 +241,7 @@ describe.skipIf(!executablePath)(
       await client.subscribe(long, () => {});
       const { page } = await visit(origin, { viewport: { width: 360, height: 740 }, colorScheme: 'dark' });
       for (const table of ['#keys', '#channels']) await texts(page, `${table} bdi`).toEqual([long]);
-      const overflowing = `[...document.querySelectorAll('html, .card, .rows, .figure')]
-      .filter((box) => box.scrollWidth > box.clientWidth).map((box) => box.className || box.tagName)`;
-      expect(await page.evaluate(overflowing)).toEqual([]);
+      expect(await page.evaluate(OVERFLOWING)).toEqual([]);
       expect((await page.locator('#keys tbody tr').boundingBox())?.height).toBeLessThan(60);
     });
   },
