@@ -21,9 +21,10 @@ let chosenHash: string | undefined;
 let namesAreStale = true;
 
 function offer(select: HTMLSelectElement, options: HTMLOptionElement[]): void {
-  const { value } = select;
+  // The `value` of an empty select would pass for the tier with the empty name.
+  const value = select.selectedOptions.item(0)?.value;
   fill(select, options);
-  if (options.some((option) => option.value === value)) select.value = value;
+  if (value !== undefined && options.some((option) => option.value === value)) select.value = value;
 }
 
 function offerTiers(names: readonly string[]): void {

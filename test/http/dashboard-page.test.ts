@@ -213,7 +213,7 @@ describe.skipIf(!executablePath)(
       const folder = mkdtempSync(join(tmpdir(), 'dashboard-'));
       onTestFinished(() => rmSync(folder, { recursive: true }));
       // A fault repeats the file's path, and none of its text.
-const path = join(folder, `${MARKUP}\x1b.json`);
+      const path = join(folder, `${MARKUP}\u202e.json`);
       const save = (name: string) =>
         writeFileSync(path, JSON.stringify({ policies: { [name]: POLICIES.policies.api } }));
       save('W'.repeat(40));
@@ -221,7 +221,7 @@ const path = join(folder, `${MARKUP}\x1b.json`);
       save('not a name');
       await expect(server.reload()).rejects.toThrow();
       const { page, problems } = await visit(origin, { viewport: { width: 360, height: 740 } });
-      await text(page, '#refused').toContain(`${MARKUP}\\x1b`);
+      await text(page, '#refused').toContain(`${MARKUP}\\u202e`);
       expect((await page.locator('#refused').boundingBox())?.y).toBeLessThan(150);
       await page.getByLabel('Caller', { exact: true }).fill('acct:7');
       await page.keyboard.press('Enter');

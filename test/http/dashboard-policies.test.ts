@@ -1,4 +1,6 @@
 import { expect, it } from 'vitest';
+import { listPolicies } from '../../src/http/dashboard/policies.js';
+import { Policies } from '../../src/policy/policies.js';
 import { describeEngines } from '../support/engines.js';
 import { POLICIES } from '../support/policies.js';
 import { startHttp } from './rig.js';
@@ -117,5 +119,15 @@ it('lists 50 of 1,000 policies, those that denied most first, and finds the othe
   expect((await ask('policies', { filter: 'P777' })).json).toMatchObject({
     matching: 1,
     rows: [{ name: 'p777' }],
+  });
+});
+
+it("escapes control bytes in a file's fault, and cuts a long one short", () => {
+  const policies = new Policies(false);
+  policies.source = {
+    state: { path: 'C:\\p.yaml', loadedMs: 1, fault: `\x1b\0${'x'.repeat(5000)}`, failures: 1 },
+  };
+  expect(listPolicies(policies, '')).toMatchObject({
+    file: { path: 'C:\\p.yaml', fault: `\\x1b\\x00${'x'.repeat(1998)}…` },
   });
 });
