@@ -14,7 +14,7 @@ export class Token {
   }
 
   /** It goes up whenever the secret is replaced, for whoever remembers a request that matched. */
-  get version(): number {
+  version(): number {
     return this.#version;
   }
 

@@ -97,7 +97,7 @@ describe.each(Object.entries(FRAMEWORKS))('the limiter for %s', (_, start) => {
     { policy: 'site' },
     { policy: 'site', tier: 'staff' },
     { policy: 'trial' },
-    { policy: 'api' },
+    { policy: 'api', cost: { everyone: 0 } },
     { policy: 'api', cost: { monthly: 6, everyone: 0 } },
   ])("writes the HTTP port's headers for %j", async ({ rule, ...call }) => {
     const { get, server } = await rig(rule ? { prefix: 'p', rule } : call);

@@ -41,7 +41,7 @@ export class OrdinaryHead {
   }
 
   get tokenVersion(): number {
-    return this.#token?.version ?? 0;
+    return this.#token?.version() ?? 0;
   }
 
   read(bytes: Buffer, view: DataView, start: number, arrived: number): Recognised {
