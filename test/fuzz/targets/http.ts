@@ -126,9 +126,10 @@ function anyPolicyBody(random: Random): string {
 function anyGatewayRequest(random: Random): Buffer {
   const blank = () => random.pick(['', ' ', ' ', '  ']);
   const header = (name: string, value: string) =>
-    random
-      .some(random.oneIn(25) ? 2 : 0, () => `${name}: ${value}`)
-      .concat(random.oneIn(40) ? [] : `${name}:${blank()}${value}${blank()}`);
+    Array.from(
+      { length: random.oneIn(12) ? random.pick([0, 2]) : 1 },
+      () => `${name}:${blank()}${value}${blank()}`,
+    );
   const headers = [
     ...header('Host', mostly(random, ['localhost', '127.0.0.1:80'], ['other.test', ''])),
     ...header(random.pick(['X-Forwarded-For', 'x-forwarded-for']), mostly(random, ADDRESSES, ODD_ADDRESSES)),
@@ -239,6 +240,10 @@ export const fuzzHttp: Case = async (random, defer) => {
   const conversations = random.some(6, () =>
     Buffer.concat(random.oneIn(3) ? repeatedRequests(random) : random.some(20, () => anyRequest(random))),
   );
+
+  // A refusal may end a conversation, so gateways get many short ones as well.
+  for (let i = 0; i < 12; i++)
+    conversations.push(Buffer.concat(random.some(8, () => anyGatewayRequest(random))));
 
   async function outcome(pieces: (bytes: Buffer) => Buffer[]) {
     const server = await anyServer(random, defer, options);
