@@ -9,6 +9,7 @@ import memory from './scenarios/memory.js';
 import pauses from './scenarios/pauses.js';
 import policy from './scenarios/policy.js';
 import requests from './scenarios/requests.js';
+import resp from './scenarios/resp.js';
 import scale from './scenarios/scale.js';
 import shared from './scenarios/shared.js';
 import snapshot from './scenarios/snapshot.js';
@@ -39,6 +40,7 @@ export const SCENARIOS = {
   requests,
   limit,
   policy,
+  resp,
   http,
   gateway,
   visitor,

@@ -6,7 +6,7 @@ const LAYERS = [
   ['cli'],
   ['index.ts'],
   ['server'],
-  ['protocol/throttr', 'protocol/memcrab', 'protocol/flin', 'http'],
+  ['protocol/throttr', 'protocol/memcrab', 'protocol/flin', 'protocol/resp', 'http'],
   ['protocol', 'decide'],
   ['core', 'snapshot'],
   ['access', 'addon', 'policy'],

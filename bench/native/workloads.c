@@ -89,6 +89,10 @@ static char* redis_limit(char* out, uint64_t key) {
 }
 #define REDIS_ALLOWED BYTES("*4\r\n:1\r\n:#\r\n:#\r\n:0\r\n")
 
+KEYED(resp_limit, "*4\r\n$13\r\nTHROTTR.LIMIT\r\n$16\r\n", "\r\n$7\r\n1000000\r\n$2\r\n1h\r\n")
+#define RESP_ALLOWED BYTES("*6\r\n:1\r\n:#\r\n:#\r\n:0\r\n:0\r\n$-1\r\n")
+KEYED(redis_incr, "*2\r\n$4\r\nINCR\r\n$16\r\n", "\r\n")
+
 KEYED(redis_set, "*5\r\n$3\r\nSET\r\n$16\r\n", "\r\n$5\r\n65535\r\n$2\r\nEX\r\n$4\r\n3600\r\n")
 KEYED(redis_decr, "*2\r\n$4\r\nDECR\r\n$16\r\n", "\r\n")
 FIXED(redis_subscribe, "*2\r\n$9\r\nSUBSCRIBE\r\n$4\r\nnews\r\n")
@@ -223,6 +227,8 @@ static const Workload WORKLOADS[] = {
         .released = BYTES("\x01\x01"),
     },
     {.name = "redis-window", .create = {redis_limit, REDIS_ALLOWED}, .request = {redis_limit, REDIS_ALLOWED}},
+    {.name = "resp", .create = {resp_limit, RESP_ALLOWED}, .request = {resp_limit, RESP_ALLOWED}},
+    {.name = "redis-incr", .create = {redis_incr, BYTES(":#\r\n")}, .request = {redis_incr, BYTES(":#\r\n")}},
     {.name = "http", .create = {http_limit, HTTP_ALLOWED}, .request = {http_limit, HTTP_ALLOWED}},
     {.name = "http-slow", .create = {http_limit, HTTP_ALLOWED}, .request = {http_slow_limit, HTTP_ALLOWED}},
     {.name = "nginx", .create = {nginx_limit, NGINX_ALLOWED}, .request = {nginx_limit, NGINX_ALLOWED}},

@@ -86,10 +86,10 @@ class Applier {
       case Op::Release:
         status = group.size() == 1 && release_usual(table_, group[0], first_key, now_)
                      ? Status::Ok
-                     : release(table_, group, batch_.bytes, now_);
+                     : release(table_, group, batch_.key_bytes(group[0]), now_);
         break;
       case Op::Renew:
-        status = renew(table_, group, batch_.bytes, now_);
+        status = renew(table_, group, batch_.key_bytes(group[0]), now_);
         break;
       case Op::SetAll:
         status = cache_.set_all(group);

@@ -69,7 +69,9 @@ struct Operation {
   [[nodiscard]] bool has_flags() const { return (unit & ~(kAlgorithmMask | kComposedKey)) != 0; }
   [[nodiscard]] bool forces() const { return (unit & kForce) != 0; }
   [[nodiscard]] bool has_terms() const { return (unit & kHasTerms) != 0; }
-  [[nodiscard]] bool has_composed_key() const { return (unit & kComposedKey) != 0 && op == Op::Limit; }
+  [[nodiscard]] bool has_composed_key() const {
+    return (unit & kComposedKey) != 0 && (op == Op::Limit || op >= Op::Release);
+  }
   [[nodiscard]] bool has_unknown_flags() const {
     return (unit & ~(kAlgorithmMask | kForce | kHasTerms | kComposedKey)) != 0;
   }

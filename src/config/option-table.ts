@@ -100,6 +100,11 @@ export const OPTIONS: { readonly [Name in OptionName]-?: OptionSpec<Settings[Nam
     help: 'also serve the Flin cache protocol on this port',
     parser: wholeNumber(0, 65535),
   },
+  respPort: {
+    flag: '--resp-port <number>',
+    help: 'serve limits to Redis clients on this port',
+    parser: wholeNumber(0, 65535),
+  },
   httpPort: {
     flag: '--http-port <number>',
     help: 'serve health, metrics, limits and a dashboard over HTTP on this port',

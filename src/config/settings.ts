@@ -19,6 +19,8 @@ export interface ServerOptions {
   memcrabDialect?: 'v0' | 'unversioned';
   /** A TCP port for the Flin protocol, which is off by default. 0 picks a free one. */
   flinPort?: number;
+  /** A TCP port on which Redis clients can ask for limits, which is off by default. 0 picks a free one. */
+  respPort?: number;
   /** A port for health, metrics, limits and the dashboard over HTTP, which is off by default. 0 picks a free one. */
   httpPort?: number;
   /** Without a token, the names by which the HTTP port may be called, besides addresses, `localhost` and `host`. */
@@ -102,7 +104,14 @@ type Amount =
   | 'requestTimeout'
   | 'snapshotInterval';
 type OptionalAmount =
-  'memcrabPort' | 'flinPort' | 'httpPort' | 'maxMemory' | 'maxBuffered' | 'idleTimeout' | 'storeTimeout';
+  | 'memcrabPort'
+  | 'flinPort'
+  | 'respPort'
+  | 'httpPort'
+  | 'maxMemory'
+  | 'maxBuffered'
+  | 'idleTimeout'
+  | 'storeTimeout';
 type OptionalText =
   | 'socket'
   | 'snapshot'

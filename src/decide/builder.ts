@@ -54,23 +54,27 @@ export function addOutcome(batch: Batch, outcome: Outcome, tag: number, frameAt:
   batch.words[at + Field.Amount] = outcome;
 }
 
-/** Appends a `Release` or a `Renew` of the lease between two places in `batch.bytes`. Returns false if that is no lease. */
+/** Appends a `Release` or a `Renew` of the lease between two places in `view`. Bytes that are no lease hold nothing. */
 export function addLease(
   batch: Batch,
   op: Op,
+  view: DataView,
   start: number,
   end: number,
   tag: number,
   frameAt: number,
-): boolean {
-  const { bytes, words } = batch;
-  const count = countLeaseKeys(bytes, start, end);
-  for (let i = 0, key = start + Lease.Keys; i < count; i++, key += 1 + bytes[key]) {
-    const at = batch.add(op, key + 1, bytes[key], tag, frameAt);
+): void {
+  const { words } = batch;
+  const count = countLeaseKeys(view, start, end);
+  if (count === 0) addOutcome(batch, Outcome.Denied, tag, frameAt);
+  for (let i = 0, key = start + Lease.Keys; i < count; i++, key += 1 + view.getUint8(key)) {
+    const keyAt = composedKeyAt(batch.end);
+    const keyEnd = copyText(view, key + 1, key + 1 + view.getUint8(key), batch.composedView, keyAt);
+    const at = batch.add(op, keyAt, keyEnd - keyAt, tag, frameAt);
+    words[at + Field.Algorithm] = RuleFlag.ComposedKey;
     words[at + Field.Group] = count;
-    batch.copyIn(batch.view, start + Lease.Id, at + Field.LeaseId);
+    batch.copyIn(view, start + Lease.Id, at + Field.LeaseId);
   }
-  return count > 0;
 }
 
 /**

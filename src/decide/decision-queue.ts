@@ -7,7 +7,7 @@ import { isDecided, Outcome } from '../rules/outcome.js';
 import type { PolicyCall, PolicyCaller } from '../rules/policy-call.js';
 import type { CheckedDecision } from '../rules/rule.js';
 import { Batch, Op } from '../store/batch.js';
-import { Writer } from '../streams/writer.js';
+import { viewOf, Writer } from '../streams/writer.js';
 import { addLease, type PolicyCost } from './builder.js';
 import type { Decider } from './decider.js';
 import { suitsLeases } from './policy-fit.js';
@@ -20,7 +20,7 @@ export interface Answer {
   readonly lease: string | undefined;
 }
 
-interface Question<T> {
+export interface Question<T> {
   /** What its operations point at. */
   readonly bytes: Buffer;
   /** Appends its operations, once `bytes` is at `start` in the batch's. */
@@ -60,7 +60,7 @@ export class DecisionQueue {
   }
 
   decide(checked: CheckedDecision): Promise<Answer> {
-    return this.#ask({
+    return this.ask({
       bytes: Buffer.concat(checked.rules.map(({ key }) => Buffer.from(key))),
       add: (batch, start) => this.#decider.builder.addChecked(batch, checked, start),
       read: (batch, from, to) => this.#answer(this.#decider.conclude(batch, from), batch, from, to),
@@ -102,7 +102,16 @@ export class DecisionQueue {
   async applyToLease(op: Op.Release | Op.Renew, text: string): Promise<Outcome> {
     const lease = parseLease(text);
     if (lease === undefined) return Outcome.Denied;
-    return this.#change(lease, (batch, start) => addLease(batch, op, start, start + lease.length, 0, 0));
+    return this.#change(NO_BYTES, (batch) => addLease(batch, op, viewOf(lease), 0, lease.length, 0, 0));
+  }
+
+  /** Questions of one pass of the loop are run in order, and a local store runs nothing else between them. */
+  ask<T>(question: Question<T>): Promise<T> {
+    if (this.#waiting.length === 0) setImmediate(() => this.#askAll());
+    this.#unanswered++;
+    return new Promise((resolve, reject) =>
+      this.#waiting.push({ question, resolve: resolve as Waiting['resolve'], reject }),
+    );
   }
 
   /** Resolves when the store has answered everything that was asked. */
@@ -118,7 +127,7 @@ export class DecisionQueue {
     conclude: (batch: Batch, at: number) => Outcome,
   ): Promise<Answer> {
     const { builder } = this.#decider;
-    return this.#ask({
+    return this.ask({
       bytes: NO_BYTES,
       add(batch): void {
         builder.beginPolicy(batch, tier, caller, cost);
@@ -129,7 +138,7 @@ export class DecisionQueue {
   }
 
   #change(bytes: Buffer, add: Question<Outcome>['add']): Promise<Outcome> {
-    return this.#ask({ bytes, add, read: (batch, from) => this.#decider.concludeChange(batch, from) });
+    return this.ask({ bytes, add, read: (batch, from) => this.#decider.concludeChange(batch, from) });
   }
 
   #answer(outcome: Outcome, batch: Batch, from: number, to: number): Answer {
@@ -141,14 +150,6 @@ export class DecisionQueue {
       decision: new DecisionView().moveTo(batch.words.slice(from, to), 0, tierOf(batch, from)),
       lease: lease.length > 0 ? lease.bytes.toString('base64url', 0, lease.length) : undefined,
     };
-  }
-
-  #ask<T>(question: Question<T>): Promise<T> {
-    if (this.#waiting.length === 0) setImmediate(() => this.#askAll());
-    this.#unanswered++;
-    return new Promise((resolve, reject) =>
-      this.#waiting.push({ question, resolve: resolve as Waiting['resolve'], reject }),
-    );
   }
 
   #askAll(): void {

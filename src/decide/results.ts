@@ -127,18 +127,22 @@ export class DecisionView {
     return this.tier?.rules[rule].periodMs ?? this.#number(this.#copies + rule, Field.Window);
   }
 
+  /** 0 stands for the limit. */
+  burst(rule: number): number {
+    return this.tier?.rules[rule].definition.burst ?? this.#number(this.#copies + rule, Field.Burst);
+  }
+
   /** How long a caller should wait: until a denial ends, else for the next unit if none is left, else for the reset. */
   waitMs(rule: number): number {
     const retryMs = this.retryMs(rule);
     if (retryMs > 0 && retryMs !== Infinity) return retryMs;
     if (this.remaining(rule) > 0 || this.limit(rule) === 0) return this.resetMs(rule);
     const algorithm = this.#words[this.#at + rule * Field.Stride + Field.Algorithm] & RuleFlag.AlgorithmMask;
-    const burst = this.tier?.rules[rule].definition.burst ?? this.#number(this.#copies + rule, Field.Burst);
     return ALGORITHMS_BY_ID[algorithm].nextUnitMs(
       this.resetMs(rule),
       this.limit(rule),
       this.windowMs(rule),
-      burst,
+      this.burst(rule),
     );
   }
 

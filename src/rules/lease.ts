@@ -41,15 +41,16 @@ export function checkLease(lease: unknown): string {
 export function parseLease(text: string): Buffer | undefined {
   if (text.length > 2 * MAX_LEASE_BYTES) return undefined;
   const bytes = Buffer.from(text, 'base64url');
-  return bytes.toString('base64url') === text && countLeaseKeys(bytes, 0, bytes.length) > 0
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  return bytes.toString('base64url') === text && countLeaseKeys(view, 0, bytes.length) > 0
     ? bytes
     : undefined;
 }
 
 /** Gives 0 if the bytes are not a lease. */
-export function countLeaseKeys(bytes: Buffer, start: number, end: number): number {
+export function countLeaseKeys(view: DataView, start: number, end: number): number {
   let count = 0;
   let at = start + Lease.Keys;
-  for (; at < end && count < MAX_RULES; count++) at += 1 + bytes[at];
-  return at === end && bytes[start + Lease.Version] === LEASE_VERSION ? count : 0;
+  for (; at < end && count < MAX_RULES; count++) at += 1 + view.getUint8(at);
+  return at === end && view.getUint8(start + Lease.Version) === LEASE_VERSION ? count : 0;
 }

@@ -8,6 +8,7 @@ import type { Turns } from '../core/turns.js';
 import type { Decider } from '../decide/decider.js';
 import { FlinProtocol } from '../protocol/flin/flin-protocol.js';
 import { MemcrabProtocol } from '../protocol/memcrab/memcrab-protocol.js';
+import { RespProtocol } from '../protocol/resp/resp-protocol.js';
 import { VALUE_SIZES } from '../protocol/throttr/commands.js';
 import { DIALECTS } from '../protocol/throttr/dialects.js';
 import { ThrottrProtocol } from '../protocol/throttr/throttr-protocol.js';
@@ -19,6 +20,7 @@ export interface Ports {
   readonly port: number;
   readonly memcrabPort: number | undefined;
   readonly flinPort: number | undefined;
+  readonly respPort: number | undefined;
 }
 
 /** What a door is made from. */
@@ -56,6 +58,12 @@ const DOORS: readonly Door[] = [
     option: 'flinPort',
     carriesToken: false,
     make: ({ settings, plane }, out) => new FlinProtocol(settings.maxRequestSize, out, plane),
+  },
+  {
+    option: 'respPort',
+    carriesToken: true,
+    make: ({ settings, access: { token }, plane, decider }, out) =>
+      new RespProtocol({ ...settings, token }, out, plane, decider),
   },
 ];
 

@@ -33,6 +33,8 @@ export interface Server {
   /** The ports of the cache protocols that are on. */
   readonly memcrabPort: number | undefined;
   readonly flinPort: number | undefined;
+  /** The port of the Redis protocol, if it is on. */
+  readonly respPort: number | undefined;
   /** The HTTP port, if it is on. */
   readonly httpPort: number | undefined;
   /** The path of its Unix socket, if it has one. */

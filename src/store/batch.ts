@@ -74,7 +74,7 @@ export const enum RuleFlag {
   Force = 0x100,
   /** The group is followed by one `None` for each rule, with its Block, MaxDelay, Lease and Calendar. Without it they are 0. */
   HasTerms = 0x200,
-  /** The key is in `composedKeys` and not in `bytes`. All rules of a decision have this, or none has. */
+  /** The key is in `composedKeys` and not in `bytes`. A whole group has this or not, and `Release` and `Renew` may too. */
   ComposedKey = 0x400,
 }
 
@@ -244,7 +244,9 @@ export class Batch {
   /** The buffer that an operation's `KeyAt` points into. */
   keyBytesOf(at: number): Buffer {
     const { words } = this;
-    const composed = words[at + Field.Op] === Op.Limit && words[at + Field.Algorithm] & RuleFlag.ComposedKey;
+    const op: Op = words[at + Field.Op];
+    const composed =
+      (op === Op.Limit || op >= Op.Release) && words[at + Field.Algorithm] & RuleFlag.ComposedKey;
     return composed ? this.composedKeys : this.bytes;
   }
 

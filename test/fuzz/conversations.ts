@@ -24,12 +24,13 @@ export async function anyServer(random: Random, defer: Defer, options: ServerOpt
     time,
   );
   defer(() => server.close());
-  const { port, memcrabPort, flinPort, httpPort } = server;
+  const { port, memcrabPort, flinPort, respPort, httpPort } = server;
   return {
     name: engine.name,
     port,
     memcrabPort,
     flinPort,
+    respPort,
     httpPort,
     time,
     checkLog: () => assert.deepEqual(errors, []),

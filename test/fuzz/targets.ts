@@ -5,6 +5,7 @@ import { fuzzHttp } from './targets/http.js';
 import { fuzzMemcrab } from './targets/memcrab.js';
 import { fuzzOptions } from './targets/options.js';
 import { fuzzPolicyFile } from './targets/policy-file.js';
+import { fuzzResp } from './targets/resp.js';
 import { fuzzSnapshot } from './targets/snapshot.js';
 import { fuzzStreamLoop } from './targets/stream-loop.js';
 import { fuzzLimiters, fuzzTable } from './targets/table.js';
@@ -14,6 +15,7 @@ export const TARGETS: readonly Target[] = [
   { name: 'throttr', run: fuzzThrottr, brief: 16 },
   { name: 'memcrab', run: fuzzMemcrab, brief: 10 },
   { name: 'flin', run: fuzzFlin, brief: 10 },
+  { name: 'resp', run: fuzzResp, brief: 12 },
   { name: 'http', run: fuzzHttp, brief: 20 },
   { name: 'client', run: fuzzClient, brief: 300 },
   { name: 'options', run: fuzzOptions, brief: 30 },

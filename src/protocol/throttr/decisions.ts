@@ -38,8 +38,7 @@ export class Decisions {
     const slot = slotOf(type);
     if (type !== Type.Decide) {
       const op = type === Type.Release ? Op.Release : Op.Renew;
-      if (!addLease(batch, op, start, end, slot, frame)) addOutcome(batch, Outcome.Denied, slot, frame);
-      return;
+      return addLease(batch, op, batch.view, start, end, slot, frame);
     }
     const { builder } = this.#decider;
     const first = batch.end;

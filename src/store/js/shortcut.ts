@@ -61,7 +61,9 @@ export class Shortcut {
   }
 
   /** Returns whether it has carried out a `Release`, which it does for a lone key that has another hold. */
-  release({ words, bytes }: Batch, at: number, hash: number, now: Instant): boolean {
+  release(batch: Batch, at: number, hash: number, now: Instant): boolean {
+    const { words } = batch;
+    const bytes = batch.keyBytesOf(at);
     const record = this.#record;
     if (words[at + Field.Group] !== 1) return false;
     if (!this.#table.find(hash, bytes, words[at + Field.KeyAt], words[at + Field.KeySize], now)) return false;
