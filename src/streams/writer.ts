@@ -1,4 +1,5 @@
 import type { AsciiText } from './ascii-text.js';
+import { MAX_DECIMAL_BYTES, putDecimal } from './decimal.js';
 
 const USUAL_SIZE = 1024 * 1024;
 /** Up to here a loop is quicker than `Buffer.copy`, which also allocates a view. */
@@ -94,19 +95,20 @@ export class Writer {
 
   /** A whole number from 0 to 2^53, in ASCII digits. */
   decimal(value: number): this {
-    const size = digitCount(value);
-    this.#putDigits(value, this.claim(size), size);
+    const at = this.claim(MAX_DECIMAL_BYTES);
+    this.length = putDecimal(this.view, at, value);
     return this;
   }
 
-  /** As `decimal`, in the place of `reserved` bytes that were written at `at`. What follows them moves to fit. */
+  /** As `decimal` for a length, in the place of `reserved` bytes that were written at `at`. What follows them moves to fit. */
   decimalAt(value: number, at: number, reserved: number): this {
     const size = digitCount(value);
     if (size !== reserved) {
       const end = this.claim(size - reserved);
       this.bytes.copyWithin(at + size, at + reserved, end);
     }
-    this.#putDigits(value, at, size);
+    for (let place = at + size; place > at; value = (value / 10) | 0)
+      this.bytes[--place] = 0x30 + (value % 10);
     return this;
   }
 
@@ -128,14 +130,6 @@ export class Writer {
   clear(): void {
     this.length = 0;
     if (this.bytes !== this.#usual) this.#use(this.#usual);
-  }
-
-  #putDigits(value: number, at: number, size: number): void {
-    const { bytes } = this;
-    let place = at + size;
-    // Division of 32-bit integers is much the quicker, so doubles are used only for as long as they are needed.
-    for (; value > 0x7fffffff; value = Math.floor(value / 10)) bytes[--place] = 0x30 + (value % 10);
-    for (let rest = value | 0; place > at; rest = (rest / 10) | 0) bytes[--place] = 0x30 + (rest % 10);
   }
 
   /** Appends `size` bytes for the caller to fill, and returns their place. It may replace `bytes` and `view`. */

@@ -1,3 +1,4 @@
+import { isTimeToLearn } from '../../core/learning.js';
 import type { Frames } from '../../core/protocol.js';
 import type { DecisionBuilder } from '../../decide/builder.js';
 import type { Decider } from '../../decide/decider.js';
@@ -119,11 +120,6 @@ export class FastWay {
     input.cursor = keepsAlive ? end : input.end;
     return true;
   }
-}
-
-/** A pattern is made at the 2nd, 4th, 8th miss and so on, so a client that always varies costs next to nothing. */
-function isTimeToLearn(misses: number): boolean {
-  return misses > 1 && (misses & (misses - 1)) === 0;
 }
 
 function waitFor(input: Frames, size: number): false {

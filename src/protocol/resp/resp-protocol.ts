@@ -1,6 +1,7 @@
 import type { Token } from '../../access/token.js';
 import type { ControlPlane } from '../../core/control-plane.js';
-import type { Protocol, Task } from '../../core/protocol.js';
+import { isTimeToLearn } from '../../core/learning.js';
+import type { Frames, Protocol, Task } from '../../core/protocol.js';
 import { Refusal } from '../../core/refusals.js';
 import type { Decider } from '../../decide/decider.js';
 import { type Batch, Field, MAX_BUFFER_KEY_BYTES } from '../../store/batch.js';
@@ -8,6 +9,7 @@ import { Spellings } from '../../streams/spellings.js';
 import type { Writer } from '../../streams/writer.js';
 import { Command, commandNamed, COMMANDS } from './commands.js';
 import { Control } from './control.js';
+import { NO_MATCH, Pattern } from './pattern.js';
 import { MAX_ARGUMENTS, Read, type RequestBounds, RequestReader } from './request-reader.js';
 import { type RespConnection, RespState } from './state.js';
 import { StoreReplies } from './store-replies.js';
@@ -75,8 +77,11 @@ export class RespProtocol implements Protocol<RespState> {
     input.needed = 0;
     if (state.finished) input.cursor = input.end;
     for (; input.cursor < input.end; input.cursor = reader.end) {
-      if (batch.full) return true;
+      if (decidesInPlace && state.pattern !== undefined)
+        input.cursor = readRepeats(state.pattern, batch, input);
       const frame = input.cursor;
+      if (frame === input.end) break;
+      if (batch.full) return true;
       const read =
         state.checkedBytes > 0 && state.partialAt === positionOf(connection)
           ? reader.resume(bytes, frame, input.end, bounds, state)
@@ -94,8 +99,11 @@ export class RespProtocol implements Protocol<RespState> {
         count > COMMANDS[command].maxArguments
       )
         return this.#stop(command, undefined);
+      const at = batch.end;
       const fault = this.#requests.add(batch, command, reader, frame);
       if (fault !== undefined) return this.#stop(command, fault);
+      if (command === Command.Limit && isTimeToLearn(++state.misses))
+        state.pattern = Pattern.of(reader, frame, batch, at);
     }
     return false;
   }
@@ -139,6 +147,13 @@ export class RespProtocol implements Protocol<RespState> {
     state.argumentsLeft = progress.argumentsLeft;
     return false;
   }
+}
+
+/** Reads the requests that match, and returns where they end. */
+function readRepeats(pattern: Pattern, batch: Batch, { cursor, end }: Frames): number {
+  const { view } = batch;
+  for (let next; !batch.full && (next = pattern.read(batch, view, cursor, end)) !== NO_MATCH;) cursor = next;
+  return cursor;
 }
 
 /** How many bytes the client had sent before the request at the cursor. */

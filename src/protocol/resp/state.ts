@@ -1,4 +1,5 @@
 import type { ConnectionView, ProtocolState } from '../../core/protocol.js';
+import type { Pattern } from './pattern.js';
 import type { Progress } from './request-reader.js';
 import type { Transaction } from './transaction.js';
 
@@ -12,6 +13,9 @@ export class RespState implements ProtocolState, Progress {
   finished = false;
   taskBytes = 0;
   transaction: Transaction | undefined = undefined;
+  /** What its THROTTR.LIMITs look like, and how many have looked otherwise. */
+  pattern: Pattern | undefined = undefined;
+  misses = 0;
   /** The unfinished request that the progress is about starts at this byte of all that the client has sent. */
   partialAt = -1;
   checkedBytes = 0;

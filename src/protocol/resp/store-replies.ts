@@ -2,8 +2,9 @@ import type { Decider } from '../../decide/decider.js';
 import { DecisionView, leaseAt, operationCountOf, tierOf, writeLease } from '../../decide/results.js';
 import { MAX_LEASE_BYTES } from '../../rules/lease.js';
 import { isDecided, Outcome, type Undecided, WHY_UNDECIDED } from '../../rules/outcome.js';
-import { type Batch, Field } from '../../store/batch.js';
+import { type Batch, Field, RuleFlag } from '../../store/batch.js';
 import { AsciiText } from '../../streams/ascii-text.js';
+import { putDecimal } from '../../streams/decimal.js';
 import { Writer } from '../../streams/writer.js';
 import { base64urlSize, writeBase64url } from './base64url.js';
 import { Command } from './commands.js';
@@ -23,6 +24,9 @@ const END = text('\r\n');
 /** By whether the client speaks RESP3. */
 const NO_LEASE = [text('\r\n$-1\r\n'), text('\r\n_\r\n')];
 const NO_WAITS_OR_LEASE = [text('\r\n:0\r\n:0\r\n$-1\r\n'), text('\r\n:0\r\n:0\r\n_\r\n')];
+
+const NEXT_AS_WORD = Buffer.from(NEXT.bytes).readUIntLE(0, NEXT.size);
+const MAX_USUAL_BYTES = 64;
 
 /** None has a code that clients retry by themselves, since a store that timed out may still apply the request. */
 export function undecidedError(outcome: Undecided): Line {
@@ -46,6 +50,10 @@ export class StoreReplies {
     const command: Command = words[at + Field.Tag];
     if (command > Command.Throttle) return this.#writeCount(out, connection, batch, at);
     const outcome = this.#decider.conclude(batch, at, connection);
+    if (outcome === Outcome.Allowed && command !== Command.Throttle && isUsual(words, at)) {
+      writeUsual(out, words, at, NO_WAITS_OR_LEASE[connection.state.version - 2]);
+      return at + Field.Stride;
+    }
     const decision = this.#decision.moveTo(words, at, tierOf(batch, at));
     if (!isDecided(outcome)) writeValue(out, undecidedError(outcome), 2);
     else if (command === Command.Throttle) writeThrottled(out.text(THROTTLED[outcome]), decision);
@@ -90,6 +98,27 @@ export class StoreReplies {
     out.text(INTEGER).decimal(count).text(END);
     return end;
   }
+}
+
+/** Whether a decision has one rule without terms, and results that are small integers. */
+function isUsual(words: Int32Array, at: number): boolean {
+  const high =
+    words[at + Field.Remaining + 1] |
+    words[at + Field.Reset + 1] |
+    (words[at + Field.Algorithm] & RuleFlag.HasTerms);
+  return (
+    words[at + Field.Group] === 1 &&
+    high === 0 &&
+    (words[at + Field.Remaining] | words[at + Field.Reset]) >= 0
+  );
+}
+
+function writeUsual(out: Writer, words: Int32Array, rule: number, ending: AsciiText): void {
+  let at = out.claim(MAX_USUAL_BYTES);
+  const { view } = out;
+  at = putDecimal(view, DECISION[Outcome.Allowed].writeTo(view, at), words[rule + Field.Remaining]);
+  view.setInt32(at, NEXT_AS_WORD, true);
+  out.length = ending.writeTo(view, putDecimal(view, at + NEXT.size, words[rule + Field.Reset]));
 }
 
 function writeThrottled(out: Writer, decision: DecisionView): void {

@@ -21,7 +21,8 @@ export class Verdict {
     rule.limit.setWords(words[at + Field.Limit], words[at + Field.Limit + 1]);
     rule.windowMs.setWords(words[at + Field.Window], words[at + Field.Window + 1]);
     if (rule.windowMs.value > maxWindowMs) rule.windowMs.value = maxWindowMs;
-    if (rule.burst.setWords(words[at + Field.Burst], words[at + Field.Burst + 1]).isZero) rule.burst.copy(rule.limit);
+    if (rule.burst.setWords(words[at + Field.Burst], words[at + Field.Burst + 1]).isZero)
+      rule.burst.copy(rule.limit);
     const low = words[at + Field.Cost];
     const high = words[at + Field.Cost + 1];
     if (high >= 0) rule.cost.setWords(low, high);

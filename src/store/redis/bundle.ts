@@ -60,7 +60,8 @@ export class Part {
     const { request, keys } = this;
     const hasTerms = request.length > termsAt(0, keys.length);
     const isPlain = keys.length === 1 && (!hasTerms || this.calendars?.[0] !== undefined);
-    if (isPlain && LUA_IMPLEMENTATIONS[request[Request.Operands] as AlgorithmId].quickLua) return DECISION_WORK;
+    if (isPlain && LUA_IMPLEMENTATIONS[request[Request.Operands] as AlgorithmId].quickLua)
+      return DECISION_WORK;
     let work = RULE_WORK * keys.length;
     for (let at: number = Request.Operands; at < termsAt(0, keys.length); at += Request.OperandsSize)
       if (request[at] === AlgorithmId.Concurrency) work += HOLD_WORK * request.readUInt32LE(at + 1);
@@ -111,7 +112,9 @@ class Bundle extends Call {
   }
 
   override split(): Call[] | undefined {
-    return this.#parts.length > 1 ? this.#parts.map((part) => new Bundle([part], this.#time, this.link)) : undefined;
+    return this.#parts.length > 1
+      ? this.#parts.map((part) => new Bundle([part], this.#time, this.link))
+      : undefined;
   }
 }
 
@@ -146,11 +149,16 @@ function setBoundaries(parts: readonly Part[], time: Instant | undefined, link: 
   const valid = { fromMs: -Infinity, untilMs: Infinity };
   if (time !== undefined) return valid;
   const unixMs = link?.clock.unixMs ?? Date.now();
-  for (const { request, calendars } of parts) if (calendars) writeBoundaries(request, calendars, unixMs, valid);
+  for (const { request, calendars } of parts)
+    if (calendars) writeBoundaries(request, calendars, unixMs, valid);
   return valid;
 }
 
-function pack(parts: readonly Part[], time: Instant | undefined, link: Link | undefined): { keys: Buffer[]; envelope: Buffer } {
+function pack(
+  parts: readonly Part[],
+  time: Instant | undefined,
+  link: Link | undefined,
+): { keys: Buffer[]; envelope: Buffer } {
   const keys: Buffer[] = [];
   const places = new Map<string, number>();
   // Lua counts from 1. A call with one key needs no look-up.

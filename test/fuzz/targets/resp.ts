@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict';
+import { vi } from 'vitest';
+import { Pattern } from '../../../src/protocol/resp/pattern.js';
 import { POLICIES } from '../../support/policies.js';
 import { command } from '../../support/resp.js';
 import { anyServer, converse } from '../conversations.js';
@@ -53,16 +55,25 @@ function anyWords(random: Random): string[] {
 
 function anyRequests(random: Random): Buffer {
   const rarity = random.pick([5, 40, 1000]);
+  // A connection learns a request that it repeats, and then no longer parses it.
+  const repeated = [
+    'THROTTR.LIMIT',
+    random.pick(NUMBERS),
+    '1m',
+    ...random.pick([[], ['COST', '-1'], ['ALGORITHM', 'token-bucket']]),
+  ];
+  const repeats = random.oneIn(2);
   return Buffer.concat(
     random.some(60, () => {
-      const words = anyWords(random);
+      const words =
+        repeats && !random.oneIn(6) ? repeated.toSpliced(1, 0, random.pick(KEYS)) : anyWords(random);
       const request = random.oneIn(8) ? Buffer.from(`${words.join(' ')}\r\n`, 'latin1') : command(words);
       return random.oneIn(rarity) ? mutate(random, request) : request;
     }),
   );
 }
 
-/** Two servers get the same bytes, one whole and one in pieces, and must give the same replies. */
+/** Two servers get the same bytes, one whole and without patterns and one in pieces, and must give the same replies. */
 export const fuzzResp: Case = async (random, defer) => {
   const options = {
     respPort: 0,
@@ -74,7 +85,8 @@ export const fuzzResp: Case = async (random, defer) => {
   const [whole, split] = servers.map(({ respPort }) => respPort as number);
   for (let round = 0; round < 8; round++) {
     const data = Buffer.concat([...(random.oneIn(6) ? [] : [command(['AUTH', TOKEN])]), anyRequests(random)]);
-    const expected = await converse(whole, defer, [data]);
+    const noPatterns = vi.spyOn(Pattern, 'of').mockReturnValue(undefined);
+    const expected = await converse(whole, defer, [data]).finally(() => noPatterns.mockRestore());
     assert.equal(
       (await converse(split, defer, cut(random, data))).toString('latin1'),
       expected.toString('latin1'),

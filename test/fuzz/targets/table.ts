@@ -81,7 +81,17 @@ export const fuzzTable: Case = (random, defer) => {
     const words = anyOperations(random, bytes.length, keys);
     const bound = (usual: number) => (random.oneIn(20) ? random.below(words.length / 8 + 3) * 8 : usual);
     const values = random.oneIn(30) ? random.pick([bytes, Buffer.from(words.buffer)]) : out;
-    const given = spoil(random, words, bound(0), bound(words.length), bytes, values, now.seconds, 0, composed);
+    const given = spoil(
+      random,
+      words,
+      bound(0),
+      bound(words.length),
+      bytes,
+      values,
+      now.seconds,
+      0,
+      composed,
+    );
     const before = table.totals();
     const stop = unlessRefused(() => table.run(...given));
     if (stop === undefined) assert.deepEqual(table.totals(), before, 'A refused batch changed the table');

@@ -12,7 +12,8 @@ export function weighConcurrency(rule: Weighing, now: Instant): void {
   const latest = shortenWindow(rule, now);
   if (latest) {
     const { entries } = rule.state;
-    for (let index = entries.firstFrom(latest); index < entries.count; index++) entries.setDeadline(index, latest);
+    for (let index = entries.firstFrom(latest); index < entries.count; index++)
+      entries.setDeadline(index, latest);
   }
   weighList(rule, now);
 }
@@ -43,7 +44,8 @@ export function renewHold(state: State, lease: Wide, now: Instant): boolean {
   const earlier = entries.firstFrom(deadline.setAfter(now, state.windowMs.value).saturate());
   let moved = 0;
   for (let index = 0; index < earlier; index++) {
-    if (entries.hasLease(index - moved, lease)) entries.insert(deadline, entries.remove(index - moved++), lease);
+    if (entries.hasLease(index - moved, lease))
+      entries.insert(deadline, entries.remove(index - moved++), lease);
   }
   state.followEntries(now);
   return moved > 0;

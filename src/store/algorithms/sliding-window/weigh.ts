@@ -46,6 +46,7 @@ function addToNewest(rule: Weighing, now: Instant): void {
 
 function takeFromNewest(entries: Entries, amount: number): void {
   let left = amount;
-  while (entries.count > 0 && entries.amountAt(entries.count - 1) <= left) left -= entries.remove(entries.count - 1);
+  while (entries.count > 0 && entries.amountAt(entries.count - 1) <= left)
+    left -= entries.remove(entries.count - 1);
   if (entries.count > 0) entries.addTo(entries.count - 1, -left);
 }
