@@ -197,7 +197,7 @@ export function describeTerms(open: Open): void {
   });
 
   it.each<[string, Rule, number?]>([
-    ['an unknown flag', fixed, 0x400],
+    ['an unknown flag', fixed, 0x800],
     ['a forced hold', concurrency, 0x100],
     ['a delay on a fixed window', { ...fixed, maxDelayMs: 1n }],
     ['a delay on a sliding window', { ...sliding, maxDelayMs: 1n }],
