@@ -20,6 +20,11 @@ jobs:
       - name: Check that the tag is the package's version
         run: test "$GITHUB_REF_NAME" = "v$(node -p "require('./package.json').version")"
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
+      # Valkey, Traefik and Go come from conda-forge.
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          micromamba-binary-path: /usr/local/bin/micromamba
+          init-shell: none
       - name: Test, and make the prebuilds
         run: bash .ci/run
       - name: Publish

@@ -25,7 +25,8 @@ void SocketSet::adopt(uint32_t id, Descriptor descriptor) {
   sockets_[id].descriptor = std::move(descriptor);
 }
 
-void SocketSet::serve(uint32_t id, uint32_t flags, Inbox& inbox) {
+// This and `flush` are flattened, so that few returns cross their system calls.
+[[gnu::flatten]] void SocketSet::serve(uint32_t id, uint32_t flags, Inbox& inbox) {
   THROTTR_ASSERT(id < sockets_.size() && inbox.has_room());
   Socket& socket = sockets_[id];
   if (!socket.descriptor) return;
@@ -42,7 +43,7 @@ void SocketSet::serve(uint32_t id, uint32_t flags, Inbox& inbox) {
   settle(id);
 }
 
-void SocketSet::flush(const Outbox& outbox) {
+[[gnu::flatten]] void SocketSet::flush(const Outbox& outbox) {
   SharedBlocks blocks(outbox.bytes);
   for (const Outbox::Entry& entry : outbox.entries) carry_out(entry.id, entry, outbox, blocks);
   if (!due_.empty()) poller_.ring();
@@ -115,7 +116,8 @@ void SocketSet::write(uint32_t id, const Outbox& outbox, uint32_t word, SharedBl
 }
 
 // Adds a chain of pieces to the backlog, but for its first `taken` bytes.
-void SocketSet::keep(uint32_t id, const Outbox& outbox, uint32_t word, size_t taken, SharedBlocks& blocks) {
+[[gnu::noinline]] void SocketSet::keep(uint32_t id, const Outbox& outbox, uint32_t word, size_t taken,
+                                       SharedBlocks& blocks) {
   auto& backlog = sockets_[id].backlog;
   try {
     for (; word != Outbox::kNone; word = outbox.piece_at(word).next) {
@@ -137,7 +139,7 @@ void SocketSet::keep(uint32_t id, const Outbox& outbox, uint32_t word, size_t ta
   }
 }
 
-void SocketSet::write_backlog(uint32_t id) {
+[[gnu::noinline]] void SocketSet::write_backlog(uint32_t id) {
   auto& backlog = sockets_[id].backlog;
   const size_t taken = send(id, backlog->front(parts_));
   if (taken == 0) return;
@@ -201,7 +203,7 @@ void SocketSet::settle(uint32_t id) {
   socket.interest = interest;
 }
 
-void SocketSet::close(uint32_t id) {
+[[gnu::noinline]] void SocketSet::close(uint32_t id) {
   Socket& socket = sockets_[id];
   if (!socket.descriptor) return;
   if (!socket.parked) poller_.forget(socket.descriptor.get());

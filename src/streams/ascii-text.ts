@@ -18,6 +18,10 @@ export class AsciiText {
     this.#last = this.size < 8 ? NaN : bytes.readDoubleLE(this.size - 8);
   }
 
+  equals(other: AsciiText): boolean {
+    return Buffer.compare(this.bytes, other.bytes) === 0;
+  }
+
   /** Returns where the text ends. Up to seven bytes after that are overwritten too. */
   writeTo(view: DataView, at: number): number {
     const { doubles } = this;

@@ -17,6 +17,8 @@ const MAX_PATTERN_BYTES = 512;
  * is much quicker than reading it again.
  */
 export class Pattern {
+  /** Connections with the same requests share one pattern, which then stays in the processor's cache. */
+  static #latest: Pattern | undefined;
   /** It ends with the `$` of the key. */
   readonly #beforeKey: AsciiText;
   readonly #afterKey: AsciiText;
@@ -29,9 +31,13 @@ export class Pattern {
   /** `request` has read the frame, which has become the rule at the word `at`. Not every request makes a pattern. */
   static of(request: RequestReader, frame: number, { words }: Batch, at: number): Pattern | undefined {
     const isPlain = request.bytes[frame] === STAR && words[at + Field.Algorithm] <= RuleFlag.AlgorithmMask;
-    return isPlain && request.end - frame <= MAX_PATTERN_BYTES
-      ? new Pattern(request, frame, words, at)
-      : undefined;
+    if (!isPlain || request.end - frame > MAX_PATTERN_BYTES) return undefined;
+    const [pattern, latest] = [new Pattern(request, frame, words, at), Pattern.#latest];
+    const isKnown =
+      latest !== undefined &&
+      latest.#beforeKey.equals(pattern.#beforeKey) &&
+      latest.#afterKey.equals(pattern.#afterKey);
+    return (Pattern.#latest = isKnown ? latest : pattern);
   }
 
   private constructor({ bytes, ends, end }: RequestReader, frame: number, words: Int32Array, at: number) {
