@@ -120,6 +120,11 @@ export const OPTIONS: { readonly [Name in OptionName]-?: OptionSpec<Settings[Nam
     help: 'named limits in YAML or JSON; the file is read again when it changes',
     parser: pathOrObject,
   },
+  envoyConfig: {
+    flag: '--envoy-config <path>',
+    help: 'limits for Envoy: a file of envoyproxy/ratelimit, or a folder of them',
+    parser: path,
+  },
   store: {
     flag: '--store <kind|url>',
     help: 'key table: auto, native, js, or the URL of a Redis server or cluster to share with other nodes',

@@ -27,6 +27,8 @@ export interface ServerOptions {
   httpAllowHost?: string | readonly string[];
   /** The path of a file of named policies in YAML or JSON, which is read again when it changes, or what such a file holds. */
   policies?: string | Policies;
+  /** The path of a file of envoyproxy/ratelimit, or of a folder of them, which is read again when it changes. */
+  envoyConfig?: string;
   /** The key table. `auto`, the default, is `native` wherever the addon loads. A URL names a Redis server or cluster. */
   store?: 'auto' | 'native' | 'js' | (string & {});
   /** What keys and channels start with in Redis, `throttr:` by default. */
@@ -115,6 +117,7 @@ type OptionalAmount =
 type OptionalText =
   | 'socket'
   | 'snapshot'
+  | 'envoyConfig'
   | 'authToken'
   | 'authTokenFile'
   | 'tlsCert'

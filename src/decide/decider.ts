@@ -53,6 +53,18 @@ export class Decider {
     return Outcome.Allowed;
   }
 
+  /** Takes the place of `conclude` where the asker finds one rule over its limit, and gives its own verdict. */
+  concludeAs(batch: Batch, first: number, rule: number, verdict: Verdict): void {
+    const tier = tierOf(batch, first);
+    const at = first + rule * Field.Stride;
+    this.#counts[verdict === Verdict.Denied ? Decision.Denied : Decision.Allowed]++;
+    if (verdict === Verdict.Denied)
+      this.deniedKeys?.count(batch.keyBytesOf(at), batch.words[at + Field.KeyAt], batch.words[at + Field.KeySize]);
+    if (tier === undefined) return;
+    tier.counts[verdict]++;
+    tier.rules[rule].named.counts[verdict]++;
+  }
+
   /** As `conclude`, for a release, a renewal or a purge, which is no decision. It is `Denied` if it found nothing. */
   concludeChange({ words }: Batch, at: number, connection?: ConnectionView): Outcome {
     if (words[at + Field.Op] === Op.None) return outcomeOf(words, at);

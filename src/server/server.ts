@@ -16,6 +16,7 @@ import { VALUE_SIZES } from '../protocol/throttr/commands.js';
 import { reportConnectionBound } from './bounds.js';
 import { planDescriptors } from './descriptors.js';
 import { chooseEngines, type Engines } from './engines.js';
+import { openEnvoyService } from './envoy.js';
 import { listenOnPort, resolveHost } from './listen.js';
 import { planMemory } from './memory-plan.js';
 import { openPolicyFile } from './policy-files.js';
@@ -130,6 +131,8 @@ async function start(
   const publisher = new Publisher(output, connections, settings.maxBacklog);
   const plane: ControlPlane = { store, clock, meter, channels, connections, publisher, refusals, inTurn };
   const doorParts = { settings, access, plane, decider: new Decider(plane, policies) };
+  const envoy = await openEnvoyService(settings, plane, doorParts.decider, log);
+  endings.push(() => envoy?.file.stop());
   const ports = await openPorts(host, turns, doorParts);
   endings.push(async () => {
     await Promise.all([http?.stopDeciding(), finishReplies(turns, log)]);
@@ -180,7 +183,7 @@ async function start(
   warnIfOpen(host, access, log);
   return {
     ...facts,
-    reload: reloader(settings, access, [...turns.protocols.keys()], log, redis?.certificates, [policyFile]),
+    reload: reloader(settings, access, [...turns.protocols.keys()], log, redis?.certificates, [policyFile, envoy?.file]),
   };
 }
 

@@ -1,4 +1,6 @@
 import type { PolicyFile } from '../definition.js';
+import type { EnvoyFile } from '../envoy-definition.js';
+import { checkEnvoyFile, isEnvoyFile } from './check-envoy.js';
 import { checkPolicies } from './check-policies.js';
 import type { Mistakes } from './mistakes.js';
 import type { Node } from './nodes.js';
@@ -6,11 +8,14 @@ import type { Node } from './nodes.js';
 /** What each kind of file comes to. */
 export interface Contents {
   policies: PolicyFile;
+  envoy: EnvoyFile;
+  /** The keys at the top tell which it is. */
+  either: PolicyFile | EnvoyFile;
 }
 
 export type FormatName = keyof Contents;
 
-interface Format<Content> {
+export interface Format<Content> {
   /** This is the code of the error for a file that is refused. */
   readonly code: string;
   readonly check: (root: Node, mistakes: Mistakes) => Content | undefined;
@@ -27,5 +32,11 @@ export const FORMATS: { readonly [Name in FormatName]: Format<Contents[Name]> } 
       policies.flatMap(({ assignments }) =>
         assignments.count === 0 ? [] : [assignments.slots, assignments.texts],
       ),
+  },
+  envoy: { code: 'ERR_INVALID_ENVOY_CONFIG', check: checkEnvoyFile, arraysIn: () => [] },
+  either: {
+    code: 'ERR_INVALID_POLICIES',
+    check: (root, mistakes) => (isEnvoyFile(root) ? checkEnvoyFile : checkPolicies)(root, mistakes),
+    arraysIn: () => [],
   },
 };

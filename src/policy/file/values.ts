@@ -45,23 +45,23 @@ export function anyCase(names: readonly string[]): string {
   return `(${spelled.join('|')})`;
 }
 
-export function wholeNumber(min: number): ValueKind<number> {
+export function wholeNumber(min: number, max: number = Number.MAX_SAFE_INTEGER): ValueKind<number> {
   return {
     schema: {
       anyOf: [
-        { type: 'integer', minimum: min, maximum: Number.MAX_SAFE_INTEGER },
+        { type: 'integer', minimum: min, maximum: max },
         { type: 'string', pattern: WHOLE_NUMBER.source },
       ],
     },
     read(node, field, mistakes): number | undefined {
       const text = textOf(node).trim();
       const value = WHOLE_NUMBER.test(text) ? Number(text.replaceAll('_', '')) : NaN;
-      if (Number.isSafeInteger(value) && value >= min) return value;
+      if (Number.isSafeInteger(value) && value >= min && value <= max) return value;
       if (/^\d{1,3}(,\d{2,3}){1,6}$/.test(text))
         return mistakes.add(node, `${field} has a comma in its number; write 10000 or 10_000 for 10,000.`);
       if (/^\d{1,3}([.'’\s]\d{3}){1,6}$/.test(text))
         return mistakes.add(node, `${field} has a separator between its digits; write 10000 or 10_000.`);
-      return mistakes.add(node, `${field} must be a whole number from ${min} to ${Number.MAX_SAFE_INTEGER}.`);
+      return mistakes.add(node, `${field} must be a whole number from ${min} to ${max}.`);
     },
   };
 }

@@ -1,6 +1,6 @@
 // The worker thread that checks one large file. parse.ts starts it.
 import { parentPort, workerData } from 'node:worker_threads';
-import { type FormatName, FORMATS } from './formats.js';
+import { type Contents, type Format, type FormatName, FORMATS } from './formats.js';
 import { Mistakes } from './mistakes.js';
 import { readYaml } from './yaml-document.js';
 
@@ -8,7 +8,7 @@ import { readYaml } from './yaml-document.js';
 Error.stackTraceLimit = 0;
 
 const { name, bytes } = workerData as { name: FormatName; bytes: Uint8Array };
-const format = FORMATS[name];
+const format: Format<Contents[FormatName]> = FORMATS[name];
 const mistakes = new Mistakes();
 const document = readYaml(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length), mistakes);
 const checked = mistakes.conclude(document && format.check(document.root, mistakes));
