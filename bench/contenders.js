@@ -77,6 +77,13 @@ export const CONTENDERS = {
     command: (port) => [compiled('ceiling'), port, DECREASE_BYTES],
   },
   nginx: { label: 'nginx', workload: 'nginx', program: 'nginx', command: nginxCommand },
+  'http2-ceiling': {
+    label: 'node:http2 with no work',
+    workload: 'http',
+    keyless: true,
+    program: 'h2load',
+    command: (port) => [process.execPath, fileURLToPath(new URL('http2-ceiling.js', import.meta.url)), port],
+  },
   'http-ceiling': {
     label: 'Ceiling',
     workload: 'http',

@@ -1,4 +1,5 @@
 import client from './scenarios/client.js';
+import envoy from './scenarios/envoy.js';
 import fanOut from './scenarios/fan-out.js';
 import flin from './scenarios/flin.js';
 import gateway from './scenarios/gateway.js';
@@ -43,6 +44,7 @@ export const SCENARIOS = {
   resp,
   http,
   gateway,
+  envoy,
   visitor,
   shared,
   flin,

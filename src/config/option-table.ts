@@ -105,6 +105,11 @@ export const OPTIONS: { readonly [Name in OptionName]-?: OptionSpec<Settings[Nam
     help: 'serve limits to Redis clients on this port',
     parser: wholeNumber(0, 65535),
   },
+  grpcPort: {
+    flag: '--grpc-port <number>',
+    help: "serve Envoy's rate-limit service over gRPC on this port",
+    parser: wholeNumber(0, 65535),
+  },
   httpPort: {
     flag: '--http-port <number>',
     help: 'serve health, metrics, limits and a dashboard over HTTP on this port',

@@ -21,6 +21,8 @@ export interface ServerOptions {
   flinPort?: number;
   /** A TCP port on which Redis clients can ask for limits, which is off by default. 0 picks a free one. */
   respPort?: number;
+  /** A port for Envoy's rate-limit service over gRPC, which is off by default and needs `envoyConfig`. 0 picks a free one. */
+  grpcPort?: number;
   /** A port for health, metrics, limits and the dashboard over HTTP, which is off by default. 0 picks a free one. */
   httpPort?: number;
   /** Without a token, the names by which the HTTP port may be called, besides addresses, `localhost` and `host`. */
@@ -109,6 +111,7 @@ type OptionalAmount =
   | 'memcrabPort'
   | 'flinPort'
   | 'respPort'
+  | 'grpcPort'
   | 'httpPort'
   | 'maxMemory'
   | 'maxBuffered'

@@ -29,6 +29,8 @@ export class Turns implements StreamEvents {
   readonly connections: Connections;
   /** What is spoken on each listener. */
   readonly protocols: Map<Listener, Protocol> = new Map();
+  /** The connections of ports that are not on the streams, which share the descriptors and the memory. */
+  readonly outside: { connections: number } = { connections: 0 };
   /** As `later`, for a step that leaves no connection to serve. */
   readonly inTurn = (step: () => void): void =>
     this.later(() => {
@@ -82,7 +84,7 @@ export class Turns implements StreamEvents {
       ? this.connections.apart.size - this.#closingApart
       : this.connections.count - (this.#closing.length - this.#closingApart);
     const total = this.connections.count + this.connections.apart.size - this.#closing.length;
-    const refusal = refusalOf(peer, listener, open, this.#bounds, total);
+    const refusal = refusalOf(peer, listener, open, this.#bounds, total + this.outside.connections);
     if (refusal === undefined) {
       this.connections.add(new Connection(socket, peer, protocol, this.#clock.tick()));
     } else {

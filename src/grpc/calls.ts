@@ -72,7 +72,10 @@ export class Calls {
     if (headers[':method'] !== 'POST') return this.#refuseAsHttp(stream, source, NOT_POST, 405);
     if (!CONTENT_TYPE.test(type)) return this.#refuseAsHttp(stream, source, NOT_GRPC, 415);
     const route = this.#routes.find(({ method }) => method.path === headers[':path']);
-    if (route === undefined) return sendFailure(stream, NO_METHOD);
+    if (route === undefined) {
+      this.report('unknown_request', NO_METHOD, source);
+      return sendFailure(stream, NO_METHOD);
+    }
     const { method, calls } = route;
     if (!method.isProbe && !this.#hasToken(headers)) {
       this.report('auth', NO_TOKEN, source);
@@ -175,7 +178,7 @@ class Call extends MessageReader {
     const failure = this.#phase === Phase.Reading && this.take(piece);
     if (!failure) return;
     if (failure.status !== 'RESOURCE_EXHAUSTED') this.#refuse('malformed', failure);
-    else this.#refuse(failure === BUSY ? 'buffered' : 'too_large', failure);
+    else this.#refuse(failure === BUSY ? 'buffered' : 'request_size', failure);
   }
 
   #decide(): void {

@@ -21,7 +21,7 @@ export async function resolveHost(host: string): Promise<string> {
 }
 
 /** Says why a port could not be bound. `flag` is the option that chose it. */
-function portError(cause: unknown, host: string, port: number, flag: string): ThrottrError {
+export function portError(cause: unknown, host: string, port: number, flag: string): ThrottrError {
   const where = formatAddress(host, port);
   switch (codeOf(cause)) {
     case 'EADDRINUSE':

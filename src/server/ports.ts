@@ -78,7 +78,8 @@ export function checkPorts(settings: Settings, access: Access): void {
 }
 
 export function countListeners(settings: Settings): number {
-  const places = [...DOORS.map(({ option }) => settings[option]), settings.httpPort, settings.socket];
+  const { httpPort, grpcPort, socket } = settings;
+  const places = [...DOORS.map(({ option }) => settings[option]), httpPort, grpcPort, socket];
   return places.filter((place) => place !== undefined).length;
 }
 

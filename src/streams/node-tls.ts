@@ -33,7 +33,7 @@ export class Handshakes {
   constructor(credentials: Credentials, owner: HandshakeOwner, max = MAX_HANDSHAKES) {
     this.#owner = owner;
     this.#max = Math.min(max, credentials.maxHandshakes ?? max);
-    this.#tls = createServer(contextOf(credentials));
+    this.#tls = createServer({ ...contextOf(credentials), ALPNProtocols: credentials.alpn });
     this.#tls.on('secureConnection', (socket) => this.#finish(socket));
     this.#tls.on('tlsClientError', (error, socket) => {
       socket.destroy();

@@ -8,6 +8,8 @@ export interface Credentials {
   readonly allows?: (address: string) => boolean;
   /** How many handshakes a listener may have under way, if that is fewer than usual. */
   readonly maxHandshakes?: number;
+  /** The protocols that a listener offers by ALPN. */
+  readonly alpn?: string[];
 }
 
 /** `host` is an IP address, not a name. `::` is dual-stack. Only the node streams take `tls`. */

@@ -1,6 +1,7 @@
 import type { Target } from './target.js';
 import { fuzzClient } from './targets/client.js';
 import { fuzzFlin } from './targets/flin.js';
+import { fuzzGrpc } from './targets/grpc.js';
 import { fuzzHttp } from './targets/http.js';
 import { fuzzMemcrab } from './targets/memcrab.js';
 import { fuzzOptions } from './targets/options.js';
@@ -17,6 +18,7 @@ export const TARGETS: readonly Target[] = [
   { name: 'flin', run: fuzzFlin, brief: 10 },
   { name: 'resp', run: fuzzResp, brief: 12 },
   { name: 'http', run: fuzzHttp, brief: 20 },
+  { name: 'grpc', run: fuzzGrpc, brief: 10 },
   { name: 'client', run: fuzzClient, brief: 300 },
   { name: 'options', run: fuzzOptions, brief: 30 },
   { name: 'policy-file', run: fuzzPolicyFile, brief: 300 },
