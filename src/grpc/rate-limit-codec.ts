@@ -1,6 +1,6 @@
 // The encoding of envoy.service.ratelimit.v3. It is spelt out so that text stays bytes and no code is generated at run time.
 import type { Reader, Writer } from 'protobufjs/minimal.js';
-import type { Descriptor, DescriptorStatus, RateLimitRequest, RateLimitResponse } from '../envoy/messages.js';
+import { type Descriptor, type DescriptorStatus, type RateLimitRequest, type RateLimitResponse, Unit } from '../envoy/messages.js';
 import { beginFrame, finishFrame, readEmbedded, readerOf, readText, skipField, Tag } from './fields.js';
 
 type Entry = Descriptor['entries'][number];
@@ -52,13 +52,16 @@ function readEntry(reader: Reader): Entry {
 function readLimit(reader: Reader): Descriptor['limit'] {
   let requestsPerUnit = 0;
   let unit = 0;
+  let multiplier = 1;
   while (reader.pos < reader.len) {
     const tag: Tag = reader.tag();
     if (tag === Tag.Varint1) requestsPerUnit = reader.uint32();
     else if (tag === Tag.Varint2) unit = reader.int32();
+    else if (tag === Tag.Bytes3) multiplier = readEmbedded(reader, readUInt64Value);
     else skipField(reader, tag);
   }
-  return { requestsPerUnit, unit };
+  // A multiple of a unit is refused as an unknown unit, since ignoring it would let too much through.
+  return { requestsPerUnit, unit: multiplier === 1 ? unit : Unit.Unknown };
 }
 
 function readUInt64Value(reader: Reader): number {

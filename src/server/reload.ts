@@ -11,7 +11,7 @@ import { reloadStoreCertificates } from './shared-store.js';
 export function reloader(
   settings: Settings,
   access: Access,
-  listeners: readonly Listener[],
+  listeners: readonly (Listener | undefined)[],
   log: Logger,
   storeCertificates: Certificates | undefined,
   files: readonly (LiveFile | undefined)[],
@@ -21,7 +21,7 @@ export function reloader(
       const renewed = await reloadStoreCertificates(settings);
       const credentials = await reloadAccess(settings, access);
       if (storeCertificates) Object.assign(storeCertificates, renewed);
-      if (credentials) for (const listener of listeners) listener.renew?.(credentials);
+      if (credentials) for (const listener of listeners) listener?.renew?.(credentials);
     } catch (error) {
       log.error({ cause: messageOf(error) }, 'Could not reload; the old token and certificate stay in force');
       throw error;

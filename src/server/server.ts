@@ -10,6 +10,7 @@ import { Sweeper } from '../core/sweeper.js';
 import { Turns } from '../core/turns.js';
 import { windDown, windDownApart } from '../core/wind-down.js';
 import { Decider } from '../decide/decider.js';
+import type { GrpcPort } from '../grpc/grpc-port.js';
 import type { HttpProtocol } from '../http/http-protocol.js';
 import { Policies } from '../policy/policies.js';
 import { VALUE_SIZES } from '../protocol/throttr/commands.js';
@@ -17,6 +18,7 @@ import { reportConnectionBound } from './bounds.js';
 import { planDescriptors } from './descriptors.js';
 import { chooseEngines, type Engines } from './engines.js';
 import { openEnvoyService } from './envoy.js';
+import { checkGrpcOptions, openGrpcPort } from './grpc.js';
 import { listenOnPort, resolveHost } from './listen.js';
 import { planMemory } from './memory-plan.js';
 import { openPolicyFile } from './policy-files.js';
@@ -36,6 +38,8 @@ export interface Server {
   readonly flinPort: number | undefined;
   /** The port of the Redis protocol, if it is on. */
   readonly respPort: number | undefined;
+  /** The port of Envoy's rate-limit service, if it is on. */
+  readonly grpcPort: number | undefined;
   /** The HTTP port, if it is on. */
   readonly httpPort: number | undefined;
   /** The path of its Unix socket, if it has one. */
@@ -88,6 +92,7 @@ async function start(
   log: Logger,
   endings: Endings,
 ): Promise<Omit<Server, 'close'>> {
+  checkGrpcOptions(settings);
   const sharedUrl = sharedStoreUrl(settings);
   const engines = chooseEngines(settings);
   const given = await loadAccess(settings);
@@ -135,9 +140,14 @@ async function start(
   endings.push(() => envoy?.file.stop());
   const ports = await openPorts(host, turns, doorParts);
   endings.push(async () => {
-    await Promise.all([http?.stopDeciding(), finishReplies(turns, log)]);
+    await Promise.all([http?.stopDeciding(), grpc?.stopDeciding(), finishReplies(turns, log)]);
   });
+  let grpc: GrpcPort | undefined;
   let http: HttpProtocol | undefined;
+  if (envoy && settings.grpcPort !== undefined) {
+    grpc = await openGrpcPort(host, settings.grpcPort, { ...envoy, plane, access, bounds, outside: turns.outside });
+    afterSnapshot.push(() => grpc?.stop());
+  }
   let httpPort: number | undefined;
   if (settings.httpPort !== undefined) {
     // Loaded late, so that other servers pay for neither HTTP nor prom-client.
@@ -159,6 +169,7 @@ async function start(
   const facts = {
     host,
     ...ports,
+    grpcPort: grpc?.port,
     httpPort,
     socket: settings.socket,
     store: store.name,
@@ -183,7 +194,7 @@ async function start(
   warnIfOpen(host, access, log);
   return {
     ...facts,
-    reload: reloader(settings, access, [...turns.protocols.keys()], log, redis?.certificates, [policyFile, envoy?.file]),
+    reload: reloader(settings, access, [...turns.protocols.keys(), grpc], log, redis?.certificates, [policyFile, envoy?.file]),
   };
 }
 

@@ -8,6 +8,7 @@ import { Client, credentials, status as Status } from '@grpc/grpc-js';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { certificate } from '../access/certificates.js';
 import { temporaryFolder } from '../cli/bin.js';
+import { describeRedis, RedisProcess } from '../support/redis.js';
 import { type ServerOptions, startTestServer } from '../support/test-server.js';
 import * as frames from './frames.js';
 
@@ -63,6 +64,8 @@ describe('calls', () => {
     expect(await ask(visit('a', bytes(3)))).toEqual(allowed(85));
     expect(await ask(visit('a', bytes(3, number(1, 2)), number(4, 1)))).toEqual(allowed(87));
     expect(await ask(visit('b', bytes(2, number(1, 7), number(2, 2))))).toEqual(allowed(6, 7));
+    const tenMinutes = bytes(2, number(1, 7), number(2, 2), bytes(3, number(1, 10)));
+    expect((await call(session, framed(visit('b', tenMinutes)))).status).toBe(Status.INVALID_ARGUMENT);
     for (const byte of [0xfe, 0xff]) expect(await ask(visit(Buffer.of(byte)))).toEqual(allowed(99));
   });
 
@@ -208,5 +211,17 @@ describe('the start and the shutdown', () => {
     };
     expect(loaded({})).toMatch(/false false\n$/);
     expect(loaded({ grpcPort: 0, envoyConfig: LIMITS })).toMatch(/true true\n$/);
+  });
+});
+
+describeRedis('with a store in Redis', () => {
+  it('guesses nothing while the store is unavailable, and tells probes', async () => {
+    const redis = await RedisProcess.start();
+    onTestFinished(() => redis.stop());
+    const session = (await start({ store: redis.url })).dial();
+    expect((await call(session, VISIT)).message).toEqual(allowed(99));
+    await redis.stop();
+    expect((await call(session, VISIT)).status).toBe(Status.UNAVAILABLE);
+    await vi.waitFor(async () => expect((await call(session, ...PROBE)).message).toEqual(number(1, 2)), 3000);
   });
 });
