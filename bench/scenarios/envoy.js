@@ -14,7 +14,11 @@ export default {
     const options = { portFlag: '--grpc-port', args: ['--envoy-config', LIMITS] };
     const servers = ceiling ? [...(await bench.start(['native'], options)), ceiling] : [];
     const measure = ({ server, rate }, seconds) =>
-      h2load(server, { calls: Math.round(seconds * CALLS_PER_SECOND), core: bench.cores.load, perSecond: rate });
+      h2load(server, {
+        calls: Math.round(seconds * CALLS_PER_SECOND),
+        core: bench.cores.load,
+        perSecond: rate,
+      });
     const full = await bench.interleave(
       servers.map((server) => ({ server })),
       measure,
@@ -36,7 +40,13 @@ export default {
         'p99 (µs)': (row) => row.p99Us,
       },
       targets: [
-        target('Calls, to node:http2 with no work', full[0]?.perSecond / full[1]?.perSecond, 'at least', 0.7, 'x'),
+        target(
+          'Calls, to node:http2 with no work',
+          full[0]?.perSecond / full[1]?.perSecond,
+          'at least',
+          0.7,
+          'x',
+        ),
         target('p99 at half load', half[0]?.p99Us / 1000, 'under', 5, ' ms'),
       ],
     };

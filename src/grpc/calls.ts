@@ -169,7 +169,8 @@ class Call extends MessageReader {
       const message = `A message may have at most ${method.maxMessageBytes} bytes.`;
       return { status: 'RESOURCE_EXHAUSTED', message };
     }
-    if (heldBytes + size > MAX_METHOD_BYTES || this.#source.heldBytes + size > MAX_CONNECTION_BYTES) return BUSY;
+    if (heldBytes + size > MAX_METHOD_BYTES || this.#source.heldBytes + size > MAX_CONNECTION_BYTES)
+      return BUSY;
     this.#hold(size);
     return undefined;
   }

@@ -64,11 +64,15 @@ export class GrpcPort implements Listener {
     });
     this.#handshakes =
       access.tls &&
-      new Handshakes({ ...access.tls, alpn: ['h2'] }, { secured: (socket): void => this.#admit(socket), failed });
+      new Handshakes(
+        { ...access.tls, alpn: ['h2'] },
+        { secured: (socket): void => this.#admit(socket), failed },
+      );
     this.#timer = setInterval(() => this.#look(), LOOK_EVERY_MS).unref();
     listener.on('error', (error) => failed(codeOf(error) ?? 'UNKNOWN'));
     listener.on('connection', (socket) => {
-      if (this.#handshakes && access.allows?.(peerOf(socket).address) !== false) this.#handshakes.begin(socket);
+      if (this.#handshakes && access.allows?.(peerOf(socket).address) !== false)
+        this.#handshakes.begin(socket);
       else this.#admit(socket);
     });
   }
@@ -128,7 +132,12 @@ export class GrpcPort implements Listener {
     this.#http2.emit('connection', socket);
     this.#http2.removeAllListeners('session');
     if (connection.session === undefined)
-      this.#drop(socket, connection, 'malformed', 'Dropped a gRPC connection that did not ask for h2 by ALPN');
+      this.#drop(
+        socket,
+        connection,
+        'malformed',
+        'Dropped a gRPC connection that did not ask for h2 by ALPN',
+      );
   }
 
   #serve(session: ServerHttp2Session, connection: Connection): void {

@@ -41,6 +41,8 @@ export abstract class MessageReader {
 
   protected finish(): Buffer | CallFailure {
     if (this.#read === 0) return NOT_ONE;
-    return this.#message !== undefined && this.#read === PREFIX_BYTES + this.#size ? this.#message : CUT_SHORT;
+    return this.#message !== undefined && this.#read === PREFIX_BYTES + this.#size
+      ? this.#message
+      : CUT_SHORT;
   }
 }

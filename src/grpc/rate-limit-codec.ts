@@ -1,6 +1,12 @@
 // The encoding of envoy.service.ratelimit.v3. It is spelt out so that text stays bytes and no code is generated at run time.
 import type { Reader, Writer } from 'protobufjs/minimal.js';
-import { type Descriptor, type DescriptorStatus, type RateLimitRequest, type RateLimitResponse, Unit } from '../envoy/messages.js';
+import {
+  type Descriptor,
+  type DescriptorStatus,
+  type RateLimitRequest,
+  type RateLimitResponse,
+  Unit,
+} from '../envoy/messages.js';
 import { beginFrame, finishFrame, readEmbedded, readerOf, readText, skipField, Tag } from './fields.js';
 
 type Entry = Descriptor['entries'][number];

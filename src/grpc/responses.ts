@@ -13,7 +13,11 @@ export function sendMessage(stream: ServerHttp2Stream, frame: Buffer): void {
 }
 
 /** Also tells the client to send no more of its request. */
-export function sendFailure(stream: ServerHttp2Stream, { status, message }: CallFailure, httpStatus = 200): void {
+export function sendFailure(
+  stream: ServerHttp2Stream,
+  { status, message }: CallFailure,
+  httpStatus = 200,
+): void {
   if (stream.destroyed || stream.closed) return;
   const headers = {
     ...HEADERS,

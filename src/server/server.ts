@@ -145,7 +145,13 @@ async function start(
   let grpc: GrpcPort | undefined;
   let http: HttpProtocol | undefined;
   if (envoy && settings.grpcPort !== undefined) {
-    grpc = await openGrpcPort(host, settings.grpcPort, { ...envoy, plane, access, bounds, outside: turns.outside });
+    grpc = await openGrpcPort(host, settings.grpcPort, {
+      ...envoy,
+      plane,
+      access,
+      bounds,
+      outside: turns.outside,
+    });
     afterSnapshot.push(() => grpc?.stop());
   }
   let httpPort: number | undefined;
@@ -194,7 +200,10 @@ async function start(
   warnIfOpen(host, access, log);
   return {
     ...facts,
-    reload: reloader(settings, access, [...turns.protocols.keys(), grpc], log, redis?.certificates, [policyFile, envoy?.file]),
+    reload: reloader(settings, access, [...turns.protocols.keys(), grpc], log, redis?.certificates, [
+      policyFile,
+      envoy?.file,
+    ]),
   };
 }
 

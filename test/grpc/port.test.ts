@@ -178,7 +178,9 @@ describe('access', () => {
 describe('the start and the shutdown', () => {
   it('needs both options and a free port', async () => {
     await expect(startTestServer({ grpcPort: 0 })).rejects.toThrow('--grpc-port needs --envoy-config');
-    await expect(startTestServer({ envoyConfig: LIMITS })).rejects.toThrow('--envoy-config needs --grpc-port');
+    await expect(startTestServer({ envoyConfig: LIMITS })).rejects.toThrow(
+      '--envoy-config needs --grpc-port',
+    );
     await expect(start({ grpcPort: (await start()).port })).rejects.toThrow('choose another --grpc-port');
   });
 

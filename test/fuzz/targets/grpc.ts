@@ -1,6 +1,17 @@
 import assert from 'node:assert/strict';
 import { connect } from 'node:http2';
-import { allowed, begin, bytes, call, CHECK, entry, framed, LIMITS, number, visit } from '../../grpc/frames.js';
+import {
+  allowed,
+  begin,
+  bytes,
+  call,
+  CHECK,
+  entry,
+  framed,
+  LIMITS,
+  number,
+  visit,
+} from '../../grpc/frames.js';
 import { ManualTime } from '../../support/manual-time.js';
 import { startServerAt } from '../../support/start-server.js';
 import { cut, mutate } from '../damage.js';
@@ -14,7 +25,10 @@ function request(random: Random): Buffer {
   const amount = () => Number(random.edgy(52));
   const part = () =>
     random.pick([
-      entry(random.pick(['remote_address', 'area', '']), random.pick(['login', random.bytes(random.size(600))])),
+      entry(
+        random.pick(['remote_address', 'area', '']),
+        random.pick(['login', random.bytes(random.size(600))]),
+      ),
       bytes(2, number(1, amount()), number(2, random.below(9))),
       bytes(3, number(1, amount())),
       number(4, random.below(2)),
