@@ -123,6 +123,25 @@ describe('bounds', () => {
     expect((await call(full, VISIT)).status).toBe(Status.OK);
   });
 
+  it('cancels a call whose client does not take the response, so that the shutdown is not held up', async () => {
+    const { port, time, server } = await start({ requestTimeout: 10_000 });
+    const session = connect(`http://127.0.0.1:${port}`, { settings: { initialWindowSize: 0 } });
+    onTestFinished(() => session.destroy());
+    const { stream, result } = begin(session);
+    await once(stream.end(VISIT), 'response');
+    time.advance(10_000);
+    expect(await result).toMatchObject({ http: 200, status: undefined });
+    await server.close();
+  });
+
+  it('sends GOAWAY after --idle-timeout', async () => {
+    const { dial, time } = await start({ idleTimeout: 60_000 });
+    const session = dial();
+    await call(session, VISIT);
+    time.advance(60_000);
+    expect((await once(session, 'goaway'))[0]).toBe(0);
+  });
+
   it('charges nothing for a call that is cancelled before it ends', async () => {
     const session = (await start()).dial();
     const { stream } = begin(session);
