@@ -8,12 +8,23 @@ import { Table } from './table.js';
 
 const HASH_CHARACTERS_SHOWN = 13;
 
-function label({ kind, name }: DeniedCaller): string {
+function label({ kind, name, descriptor }: DeniedCaller): string {
+  if (descriptor) return descriptor.entries;
   if (kind === 'shared') return 'All callers';
   return kind === 'hash' ? `${name.slice(0, HASH_CHARACTERS_SHOWN)}…` : name;
 }
 
-function cause({ policy, rules, shadow }: DeniedCaller): Node[] {
+function cause({ policy, rules, shadow, descriptor }: DeniedCaller): Node[] {
+  if (descriptor)
+    return [
+      create(
+        'span',
+        'cause',
+        create('b', '', descriptor.domain),
+        ' ',
+        create('span', 'note', `Envoy, per ${descriptor.unit}`),
+      ),
+    ];
   if (policy === null) return [create('span', 'note', 'No policy')];
   const line = create(
     'span',

@@ -71,22 +71,31 @@ function withRates({ uptimeMs, rows }: Routes['policies']): RatedRow[] {
   return rated;
 }
 
-function showFile(file: PolicyFile | null): void {
-  const fault = file?.fault ?? null;
-  element('refused').hidden = fault === null;
-  write('refused-fault', fault ?? '');
-  write('refused-since', file ? `The policies read at ${moment(file.loadedMs)} stay in force.` : '');
-  const state = fault === null ? 'read at' : 'refused, and last accepted at';
-  write('policy-file', file?.path ? `${file.path} · ${state} ${moment(file.loadedMs)}` : '');
-  element('policy-file').classList.toggle('denied', fault !== null);
+function showFiles({ file, envoyFile }: Routes['policies']): void {
+  const files = [file, envoyFile].filter((each) => each !== null);
+  const refused = files.filter(({ fault }) => fault !== null);
+  const since = (each: PolicyFile): string =>
+    `The ${each === file ? 'policies' : 'limits for Envoy'} read at ${moment(each.loadedMs)} stay in force.`;
+  const state = ({ path, fault, loadedMs }: PolicyFile): string[] =>
+    path ? [path, `${fault === null ? 'read at' : 'refused, and last accepted at'} ${moment(loadedMs)}`] : [];
+  const subject =
+    refused.length > 1
+      ? 'Both files were'
+      : `The ${refused[0] === envoyFile ? 'file for Envoy' : 'policy file'} was`;
+  element('refused').hidden = refused.length === 0;
+  write('refused-title', `${subject} refused.`);
+  write('refused-fault', refused.map(({ fault }) => fault).join(' '));
+  write('refused-since', refused.map(since).join(' '));
+  write('policy-file', files.flatMap(state).join(' · '));
+  element('policy-file').classList.toggle('denied', refused.length > 0);
 }
 
 function show(answer: Routes['policies']): void {
   const { file, total, matching, rows } = answer;
-  showFile(file);
+  showFiles(answer);
   element('policies-panel').hidden = total === 0;
   element('no-policies').hidden = total > 0;
-  if (loadedMs !== (file?.loadedMs ?? null)) policiesChanged(total > 0);
+  if (loadedMs !== (file?.loadedMs ?? null)) policiesChanged(file !== null);
   loadedMs = file?.loadedMs ?? null;
   const extent = matching < total ? `${whole(matching)} of ${whole(total)}` : `${whole(total)} in all`;
   table.show(

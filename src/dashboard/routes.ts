@@ -52,6 +52,8 @@ export interface DeniedCaller {
   shadow: boolean;
   rules: string[];
   denials: number;
+  /** This is there if the key is that of one of Envoy's descriptors. */
+  descriptor?: { domain: string; unit: string; entries: string };
 }
 
 /** Its counts are totals since the server started. */
@@ -102,7 +104,14 @@ export interface Routes {
   connections: { total: number; connections: Connection[] };
   channels: { total: number; channels: Channel[] };
   denied: { callers: DeniedCaller[] };
-  policies: { uptimeMs: number; file: PolicyFile | null; total: number; matching: number; rows: LimitRow[] };
+  policies: {
+    uptimeMs: number;
+    file: PolicyFile | null;
+    envoyFile: PolicyFile | null;
+    total: number;
+    matching: number;
+    rows: LimitRow[];
+  };
   'policy-names': { names: string[] };
   'look-up': { tiers: string[]; headers: string[]; meanings: Meaning[] };
 }

@@ -59,7 +59,11 @@ export class Decider {
     const at = first + rule * Field.Stride;
     this.#counts[verdict === Verdict.Denied ? Decision.Denied : Decision.Allowed]++;
     if (verdict === Verdict.Denied)
-      this.deniedKeys?.count(batch.keyBytesOf(at), batch.words[at + Field.KeyAt], batch.words[at + Field.KeySize]);
+      this.deniedKeys?.count(
+        batch.keyBytesOf(at),
+        batch.words[at + Field.KeyAt],
+        batch.words[at + Field.KeySize],
+      );
     if (tier === undefined) return;
     tier.counts[verdict]++;
     tier.rules[rule].named.counts[verdict]++;

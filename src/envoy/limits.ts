@@ -82,8 +82,12 @@ export class EnvoyLimits {
     };
     this.domains = new Map(
       files.map(({ domain: name, descriptors }) => {
-        const { ownCounts = new Float64Array(Verdict.Count), unmatched = 0 } = this.domains.get(asBytes(name)) ?? {};
-        return [asBytes(name), { name, root: levelOf(name, descriptors, { label: '', steps: [] }), ownCounts, unmatched }];
+        const { ownCounts = new Float64Array(Verdict.Count), unmatched = 0 } =
+          this.domains.get(asBytes(name)) ?? {};
+        return [
+          asBytes(name),
+          { name, root: levelOf(name, descriptors, { label: '', steps: [] }), ownCounts, unmatched },
+        ];
       }),
     );
     this.all = all;
@@ -106,7 +110,11 @@ export function findLimit({ root }: Domain, entries: Descriptor['entries']): Lim
 }
 
 /** The limit that a request brings in place of the file's. */
-export function ownLimit({ name: domain, ownCounts }: Domain, window: Window, requestsPerUnit: number): Limit {
+export function ownLimit(
+  { name: domain, ownCounts }: Domain,
+  window: Window,
+  requestsPerUnit: number,
+): Limit {
   return {
     domain,
     label: '',

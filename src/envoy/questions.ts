@@ -65,7 +65,12 @@ export class WindowQuestion extends DescriptorQuestion {
 
   constructor(decider: Decider, clock: Clock, limit: Limit, descriptor: Descriptor, hits: number) {
     // This many are over any limit, and more could take the count out of its range.
-    super(decider, limit, descriptor, descriptor.isNegativeHits ? hits : Math.min(hits, MAX_REQUESTS_PER_UNIT + 1));
+    super(
+      decider,
+      limit,
+      descriptor,
+      descriptor.isNegativeHits ? hits : Math.min(hits, MAX_REQUESTS_PER_UNIT + 1),
+    );
     this.#clock = clock;
     const { entries } = descriptor;
     let name = limit.prefix;
@@ -83,7 +88,12 @@ export class WindowQuestion extends DescriptorQuestion {
     const windowMs = (this.#leftMs = ms - (Math.floor(this.#clock.unixMs) % ms));
     const limit = this.limit.current?.requestsPerUnit ?? 0;
     builder.begin(batch);
-    builder.addRule(batch, start, this.bytes.length, AlgorithmId.FixedWindow, { limit, windowMs, burst: 0, cost: this.cost });
+    builder.addRule(batch, start, this.bytes.length, AlgorithmId.FixedWindow, {
+      limit,
+      windowMs,
+      burst: 0,
+      cost: this.cost,
+    });
     if (calendar) builder.setTerms(batch, 0, 0, calendar);
     builder.finish(batch, true, 0, 0);
   }
@@ -145,11 +155,15 @@ function tightestRule(): number {
   let tightest = 0;
   for (let rule = 1; rule < view.ruleCount; rule++) {
     const [retry, longest] = [view.retryMs(rule), view.retryMs(tightest)];
-    if (retry === longest ? view.remaining(rule) < view.remaining(tightest) : retry > longest) tightest = rule;
+    if (retry === longest ? view.remaining(rule) < view.remaining(tightest) : retry > longest)
+      tightest = rule;
   }
   return tightest;
 }
 
 function unitOf({ definition: { calendar, windowMs } }: TierRule): Unit {
-  return WINDOWS.find(({ name, ms }) => (calendar ? name === calendar.unit : ms === windowMs))?.unit ?? Unit.Unknown;
+  return (
+    WINDOWS.find(({ name, ms }) => (calendar ? name === calendar.unit : ms === windowMs))?.unit ??
+    Unit.Unknown
+  );
 }

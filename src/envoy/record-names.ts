@@ -8,7 +8,7 @@ const HASH_DIGITS = 32;
 /** These are the marks of a name, the braces of a Redis hash tag, and all that is not printable ASCII. */
 const RESERVED = /[%|=*#{}]|[^ -~]/;
 const EVERY_RESERVED = new RegExp(RESERVED, 'g');
-const NAME = /^@envoy\|([^|]+)\|([a-z]+)\|([ -~]+)$/;
+const NAME = /^@envoy\|([ -{}~]+)\|([a-z]+)\|([ -~]+)$/;
 
 /** A file's text as a request would have it. */
 export function asBytes(text: string): string {
@@ -31,12 +31,15 @@ export function recordPrefix(domain: string, unit: string): string {
 }
 
 export function recordKey(name: string): Buffer {
-  const fitted = name.length > MAX_KEY_BYTES ? `${name.slice(0, MAX_KEY_BYTES - HASH_DIGITS - 2)}#${hashed(name)}` : name;
+  const fitted =
+    name.length > MAX_KEY_BYTES ? `${name.slice(0, MAX_KEY_BYTES - HASH_DIGITS - 2)}#${hashed(name)}` : name;
   return Buffer.from(fitted, 'latin1');
 }
 
 /** Gives `undefined` for a key that no descriptor made. */
-export function descriptorOfRecord(key: Buffer): { domain: string; unit: string; entries: string } | undefined {
+export function descriptorOfRecord(
+  key: Buffer,
+): { domain: string; unit: string; entries: string } | undefined {
   const match = NAME.exec(key.toString('latin1'));
   return match ? { domain: match[1], unit: match[2], entries: match[3] } : undefined;
 }

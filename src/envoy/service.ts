@@ -20,7 +20,12 @@ export const MAX_DESCRIPTORS = 256;
 
 type Matches = readonly (Limit | undefined)[];
 
-const NO_LIMIT: DescriptorStatus = { code: Code.Ok, currentLimit: undefined, limitRemaining: 0, resetMs: undefined };
+const NO_LIMIT: DescriptorStatus = {
+  code: Code.Ok,
+  currentLimit: undefined,
+  limitRemaining: 0,
+  resetMs: undefined,
+};
 const BUSY: Failure = { status: 'UNAVAILABLE', message: 'Too many decisions are waiting for the store.' };
 
 /** Answers ShouldRateLimit. A call that is refused for what it asks charges nothing. */
@@ -44,7 +49,9 @@ export class RateLimitService {
     const failure = this.#obstacleTo(matches);
     if (failure !== undefined) return Promise.resolve(failure);
     const { descriptors, hitsAddend } = request;
-    const readings = matches.map((limit, i) => this.#ask(limit, descriptors[i], descriptors[i].hitsAddend ?? (hitsAddend || 1)));
+    const readings = matches.map((limit, i) =>
+      this.#ask(limit, descriptors[i], descriptors[i].hitsAddend ?? (hitsAddend || 1)),
+    );
     if (readings.length === 1) return readings[0].then((reading) => respond(matches, [reading]));
     return Promise.all(readings).then((all) => respond(matches, all));
   }
@@ -63,7 +70,9 @@ export class RateLimitService {
       else for (const each of limit.replaces) (replaced ??= new Set()).add(each);
       return limit;
     });
-    return replaced ? matches.map((limit) => (limit && replaced?.has(limit.name) ? undefined : limit)) : matches;
+    return replaced
+      ? matches.map((limit) => (limit && replaced?.has(limit.name) ? undefined : limit))
+      : matches;
   }
 
   #obstacleTo(matches: Matches): Failure | undefined {
@@ -82,7 +91,8 @@ export class RateLimitService {
   #ask(limit: Limit | undefined, descriptor: Descriptor, hits: number): Promise<Reading> {
     const decider = this.#decider;
     if (limit === undefined) return Promise.resolve(NO_LIMIT);
-    if (limit.window) return decider.queue.ask(new WindowQuestion(decider, this.#clock, limit, descriptor, hits));
+    if (limit.window)
+      return decider.queue.ask(new WindowQuestion(decider, this.#clock, limit, descriptor, hits));
     if (limit.policy !== undefined) {
       const policy = decider.policies.index.named(limit.policy) as Policy;
       return decider.queue.ask(new PolicyQuestion(decider, policy, limit, descriptor, hits));
@@ -97,7 +107,8 @@ function mistakeIn({ domain, descriptors }: RateLimitRequest): string | undefine
   if (descriptors.length === 0 || descriptors.length > MAX_DESCRIPTORS)
     return `A call must have 1 to ${MAX_DESCRIPTORS} descriptors.`;
   for (const { limit } of descriptors)
-    if (limit && !WINDOWS.some(({ unit }) => unit === limit.unit)) return "A descriptor's limit has no known unit.";
+    if (limit && !WINDOWS.some(({ unit }) => unit === limit.unit))
+      return "A descriptor's limit has no known unit.";
   return undefined;
 }
 

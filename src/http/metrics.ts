@@ -3,6 +3,7 @@ import { VERSION } from '../base/version.js';
 import type { ControlPlane } from '../core/control-plane.js';
 import { Decision, Traffic } from '../core/meter.js';
 import type { Decider } from '../decide/decider.js';
+import type { EnvoyLimits } from '../envoy/limits.js';
 import type { Policies } from '../policy/policies.js';
 import { Verdict } from '../policy/policy.js';
 import type { Snapshots } from '../snapshot/snapshots.js';
@@ -25,6 +26,7 @@ export const enum Way {
 export interface MetricSources {
   readonly plane: ControlPlane;
   readonly decider: Decider;
+  readonly envoy: EnvoyLimits | undefined;
   readonly facts: Facts;
   readonly snapshots: Snapshots | undefined;
   readonly delay: LoopDelay;
@@ -56,6 +58,7 @@ export async function scrape(sources: MetricSources): Promise<Reply> {
     ...serverMetrics(sources),
     ...storeMetrics(store, sources),
     ...policyMetrics(sources.decider.policies),
+    ...envoyMetrics(sources.envoy),
   ]) {
     if (value === undefined) continue;
     const series: readonly Series[] = typeof value === 'number' ? [[{}, value]] : value;
@@ -143,6 +146,35 @@ function policyMetrics({ index, source }: Policies): Metric[] {
     ['policy_file_ok', 'Whether the policy file, as it is now, is in force.', fault === undefined ? 1 : 0],
     ['policy_file_failures_total', 'Changes of the policy file that were refused.', failures],
     ['policy_file_loaded_timestamp_seconds', 'When the policies in force were read.', loadedMs / 1000],
+  ];
+}
+
+/** Every label comes from the files. No configured descriptor can be labelled `#request`. */
+function envoyMetrics(limits: EnvoyLimits | undefined): Metric[] {
+  if (limits?.source === undefined) return [];
+  const { fault, failures, loadedMs } = limits.source.state;
+  const results = (domain: string, descriptor: string, counts: Float64Array): Series[] => [
+    [{ domain, descriptor, result: 'allowed' }, counts[Verdict.Allowed]],
+    [{ domain, descriptor, result: 'denied' }, counts[Verdict.Denied]],
+    [{ domain, descriptor, result: 'would_deny' }, counts[Verdict.WouldDeny]],
+  ];
+  const domains = [...limits.domains.values()];
+  const decisions = [
+    ...limits.all.flatMap(({ domain, label, counts }) => results(domain, label, counts)),
+    ...domains.flatMap(({ name, ownCounts }) => results(name, '#request', ownCounts)),
+  ];
+  const unmatched = domains.map(({ name, unmatched }): Series => [{ domain: name }, unmatched]);
+  return [
+    ['envoy_decisions_total', "Decisions by each of Envoy's configured descriptors.", decisions],
+    ['envoy_unmatched_total', 'Descriptors that reached no limit in their domain.', unmatched],
+    ['envoy_unknown_domain_total', 'Descriptors in a domain that no file has.', limits.unknownDomain],
+    [
+      'envoy_config_ok',
+      "Whether Envoy's limits, as they are now, are in force.",
+      fault === undefined ? 1 : 0,
+    ],
+    ['envoy_config_failures_total', "Changes of Envoy's limits that were refused.", failures],
+    ['envoy_config_loaded_timestamp_seconds', "When Envoy's limits in force were read.", loadedMs / 1000],
   ];
 }
 

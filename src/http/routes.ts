@@ -44,7 +44,7 @@ export class Routes {
     this.#guard = guard;
     this.#queue = parts.decider.queue;
     this.#decisions = new DecisionRoutes(parts.decider, requests);
-    this.#dashboard = new Dashboard(parts.plane, parts.facts, parts.decider);
+    this.#dashboard = new Dashboard(parts.plane, parts.facts, parts.decider, parts.envoy);
   }
 
   plan(request: IncomingMessage, connection: ConnectionView): Plan {

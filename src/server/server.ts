@@ -159,7 +159,10 @@ async function start(
     // Loaded late, so that other servers pay for neither HTTP nor prom-client.
     const { HttpProtocol } = await import('../http/http-protocol.js');
     const facts = { store: store.name, streams: streams.name, maxMemory };
-    http = new HttpProtocol({ ...doorParts, snapshots, facts, log: throttled(log) }, output.writer);
+    http = new HttpProtocol(
+      { ...doorParts, envoy: envoy?.limits, snapshots, facts, log: throttled(log) },
+      output.writer,
+    );
     afterSnapshot.push(() => http?.stop());
     const listener = await listenOnPort(streams, host, settings.httpPort, '--http-port', access.tls);
     turns.protocols.set(listener, http);

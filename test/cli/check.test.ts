@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { domainWith, folderWith, per } from '../envoy/files.js';
 import { policy } from '../policy/files.js';
 import { bin, temporaryFolder } from './bin.js';
 
@@ -41,5 +42,17 @@ test('check exits with 2 if it cannot read the file', async () => {
     code: 2,
     stdout: '',
     stderr: 'throttr-native: Cannot read missing.yaml: there is no such file; check the path.\n',
+  });
+});
+
+test("check tells Envoy's files from policy files, and takes a folder of them", async () => {
+  const folder = folderWith({ 'a.yaml': domainWith(`key: a, ${per(1)}`), 'b.yaml': domainWith('value: v') });
+  expect(await bin(['check', join(folder, 'a.yaml')]).exited).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining('d: a domain for Envoy with 1 limit\n'),
+  });
+  expect(await bin(['check', folder]).exited).toMatchObject({
+    code: 1,
+    stdout: `${join(folder, 'b.yaml')}:3:5: A descriptor needs a key.\n`,
   });
 });

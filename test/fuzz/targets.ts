@@ -1,5 +1,6 @@
 import type { Target } from './target.js';
 import { fuzzClient } from './targets/client.js';
+import { fuzzEnvoyFile } from './targets/envoy-file.js';
 import { fuzzFlin } from './targets/flin.js';
 import { fuzzGrpc } from './targets/grpc.js';
 import { fuzzHttp } from './targets/http.js';
@@ -22,6 +23,7 @@ export const TARGETS: readonly Target[] = [
   { name: 'client', run: fuzzClient, brief: 300 },
   { name: 'options', run: fuzzOptions, brief: 30 },
   { name: 'policy-file', run: fuzzPolicyFile, brief: 300 },
+  { name: 'envoy-file', run: fuzzEnvoyFile, brief: 300 },
   { name: 'snapshot', run: fuzzSnapshot, brief: 40 },
   { name: 'table', run: fuzzTable, brief: 40, needsAddon: true },
   { name: 'limiters', run: fuzzLimiters, brief: 15, needsAddon: true },

@@ -4,6 +4,7 @@ import { delimiter, join } from 'node:path';
 import { type Browser, type BrowserContextOptions, chromium, type Page } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { createClient } from '../../src/client/index.js';
+import { domainWith, folderWith, per } from '../envoy/files.js';
 import { POLICIES } from '../support/policies.js';
 import { type ServerOptions, startTestServer } from '../support/test-server.js';
 
@@ -231,6 +232,19 @@ describe.skipIf(!executablePath)(
       await server.reload();
       await texts(page, '#look-up-policy option').toEqual(['mended']);
       expect(await page.locator('#refused').isVisible()).toBe(false);
+      expect(problems).toEqual([]);
+    });
+
+    it("lists Envoy's limits as text, and says when their file is refused", async () => {
+      const folder = folderWith({ 'd.yaml': domainWith(`key: ${'W'.repeat(120)}, value: <b>, ${per(7)}`) });
+      const { server, origin } = await serve({ envoyConfig: folder, grpcPort: 0 });
+      writeFileSync(join(folder, 'd.yaml'), domainWith('value: v'));
+      await expect(server.reload()).rejects.toThrow();
+      const { page, problems } = await visit(origin, { viewport: { width: 360, height: 740 } });
+      await text(page, '#refused').toContain('The file for Envoy was refused.');
+      await text(page, '#policies').toContain('W=<b>');
+      await text(page, '#policies').toContain('7 per minute');
+      expect(await page.evaluate(OVERFLOWING)).toEqual([]);
       expect(problems).toEqual([]);
     });
 

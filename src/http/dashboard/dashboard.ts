@@ -1,6 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { ControlPlane } from '../../core/control-plane.js';
 import type { Decider } from '../../decide/decider.js';
+import type { EnvoyLimits } from '../../envoy/limits.js';
 import { StoreUnavailable } from '../../store/store.js';
 import type { Facts } from '../metrics.js';
 import { json, type Reply, STORE_UNAVAILABLE } from '../reply.js';
@@ -22,7 +23,7 @@ export class Dashboard {
   readonly #busiest: Busiest;
   readonly #routes: ReadonlyMap<string, Route>;
 
-  constructor(plane: ControlPlane, facts: Facts, decider: Decider) {
+  constructor(plane: ControlPlane, facts: Facts, decider: Decider, envoy: EnvoyLimits | undefined) {
     const { policies } = decider;
     this.#decider = decider;
     this.#searches = new Searches(plane);
@@ -38,7 +39,7 @@ export class Dashboard {
         '/dashboard/policies',
         (query): object => ({
           uptimeMs: plane.clock.tick().ms,
-          ...listPolicies(policies, query.get('filter') ?? ''),
+          ...listPolicies(policies, query.get('filter') ?? '', envoy),
         }),
       ],
       ['/dashboard/policy-names', (): object => ({ names: policies.index.all.map(({ name }) => name) })],

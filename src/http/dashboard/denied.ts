@@ -1,5 +1,6 @@
 import { escapeBytes } from '../../base/escape.js';
 import type { Decider } from '../../decide/decider.js';
+import { descriptorOfRecord } from '../../envoy/record-names.js';
 import { ownerOfRecord, type RecordOwner } from '../../policy/record-names.js';
 
 interface DeniedCaller {
@@ -12,6 +13,8 @@ interface DeniedCaller {
   /** The rule that denied it most comes first. */
   readonly rules: string[];
   denials: number;
+  /** This is there if the key is that of one of Envoy's descriptors. */
+  readonly descriptor?: { readonly domain: string; readonly unit: string; readonly entries: string };
 }
 
 const MAX_ROWS = 20;
@@ -21,11 +24,11 @@ export function mostDenied({ deniedKeys, policies }: Decider): object {
   const callers = new Map<string, DeniedCaller>();
   for (const { key, denials } of deniedKeys?.all() ?? []) {
     const owner = ownerOfRecord(key);
-    const { kind, name } = identify(key, owner);
+    const { kind, name, descriptor } = identify(key, owner);
     const policy = owner?.policy ?? null;
     const id = `${kind} ${policy} ${name}`;
     const shadow = policy !== null && policies.index.named(policy)?.shadow === true;
-    const caller = callers.get(id) ?? { kind, name, policy, shadow, rules: [], denials: 0 };
+    const caller = callers.get(id) ?? { kind, name, policy, shadow, rules: [], denials: 0, descriptor };
     callers.set(id, caller);
     caller.denials += denials;
     if (owner && !caller.rules.includes(owner.rule)) caller.rules.push(owner.rule);
@@ -33,8 +36,12 @@ export function mostDenied({ deniedKeys, policies }: Decider): object {
   return { callers: [...callers.values()].sort((a, b) => b.denials - a.denials).slice(0, MAX_ROWS) };
 }
 
-function identify(key: Buffer, owner: RecordOwner | undefined): Pick<DeniedCaller, 'kind' | 'name'> {
-  if (owner === undefined) return { kind: 'key', name: escapeBytes(key) };
+function identify(
+  key: Buffer,
+  owner: RecordOwner | undefined,
+): Pick<DeniedCaller, 'kind' | 'name' | 'descriptor'> {
+  if (owner === undefined)
+    return { kind: 'key', name: escapeBytes(key), descriptor: descriptorOfRecord(key) };
   if (owner.caller === undefined) return { kind: 'shared', name: '' };
   if (!owner.hashed) return { kind: 'caller', name: escapeBytes(owner.caller) };
   return { kind: 'hash', name: escapeBytes(key.subarray(key.length - owner.caller.length - 2, -1)) };

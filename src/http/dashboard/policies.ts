@@ -1,4 +1,5 @@
 import { escapeBytes } from '../../base/escape.js';
+import { type EnvoyLimits, type Limit, policyFault } from '../../envoy/limits.js';
 import type { FileState } from '../../policy/definition.js';
 import type { Policies } from '../../policy/policies.js';
 import { type Policy, type Tier, Verdict } from '../../policy/policy.js';
@@ -22,10 +23,29 @@ const MAX_TIERS_SHOWN = 6;
 const MAX_TIER_CHARACTERS = 200;
 const MAX_FILE_CHARACTERS = 2000;
 
-/** The policies whose names hold `filter`. If they are too many, those that have denied most come first. */
-export function listPolicies({ index, source }: Policies, filter: string): object {
+/** A row is put into words only if it is shown. */
+interface Candidate {
+  readonly name: string;
+  readonly counts: Float64Array;
+  row(): LimitRow;
+}
+
+/** The policies and Envoy's limits whose names hold `filter`. If they are too many, the most denying come first. */
+export function listPolicies(policies: Policies, filter: string, envoy?: EnvoyLimits): object {
+  const { index, source } = policies;
+  const all = [
+    ...index.all.map((policy): Candidate => ({
+      name: policy.name,
+      counts: policy.counts,
+      row: () => rowOf(policy),
+    })),
+    ...(envoy?.all ?? []).map((limit): Candidate => {
+      const name = `${limit.domain}: ${limit.label}`;
+      return { name, counts: limit.counts, row: () => descriptorRow(name, limit, policies) };
+    }),
+  ];
   const wanted = filter.trim().toLowerCase();
-  const matching = index.all.filter(({ name }) => name.toLowerCase().includes(wanted));
+  const matching = all.filter(({ name }) => name.toLowerCase().includes(wanted));
   if (matching.length > MAX_ROWS)
     matching.sort(
       (a, b) =>
@@ -33,9 +53,31 @@ export function listPolicies({ index, source }: Policies, filter: string): objec
     );
   return {
     file: source ? fileOf(source.state) : null,
-    total: index.all.length,
+    envoyFile: envoy?.source ? fileOf(envoy.source.state) : null,
+    total: all.length,
     matching: matching.length,
-    rows: matching.slice(0, MAX_ROWS).map(rowOf),
+    rows: matching.slice(0, MAX_ROWS).map((candidate) => candidate.row()),
+  };
+}
+
+function descriptorRow(name: string, limit: Limit, policies: Policies): LimitRow {
+  const { counts, current, window, policy, replaces } = limit;
+  const allowance = current && window && `${current.requestsPerUnit.toLocaleString('en')} per ${window.name}`;
+  const words = policy === undefined ? (allowance ?? 'unlimited') : `by the policy ${policy}`;
+  const shadow = limit.shadow || (policy !== undefined && policies.index.named(policy)?.shadow === true);
+  const details = [
+    policyFault(limit, policies),
+    limit.quota && 'Quota mode',
+    replaces.length > 0 && `Replaces ${replaces.join(', ')}`,
+  ];
+  return {
+    name: printable(name) ?? '',
+    mode: shadow ? 'shadow' : 'enforce',
+    rules: [{ name: printable(limit.name) || 'Envoy', words, denials: denialsIn(counts) }],
+    details: details.flatMap((line) => (line ? (printable(line) ?? []) : [])),
+    allowed: counts[Verdict.Allowed],
+    denied: counts[Verdict.Denied],
+    wouldDeny: counts[Verdict.WouldDeny],
   };
 }
 

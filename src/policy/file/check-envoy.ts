@@ -96,7 +96,12 @@ function checkRateLimit(entry: Entry, mistakes: Mistakes): RateLimitDefinition |
     return { name, replaces, unit: undefined, requestsPerUnit };
   }
   if (fields.unit === undefined) return mistakes.add(entry, 'A rate_limit needs a unit, or unlimited: true.');
-  return { name, replaces, unit: oneOf(ENVOY_UNITS).read(fields.unit.value, 'unit', mistakes), requestsPerUnit };
+  return {
+    name,
+    replaces,
+    unit: oneOf(ENVOY_UNITS).read(fields.unit.value, 'unit', mistakes),
+    requestsPerUnit,
+  };
 }
 
 function checkReplaced(item: Node, ownName: string, mistakes: Mistakes): string {
@@ -139,7 +144,8 @@ function text(entry: Entry | undefined, mistakes: Mistakes): string {
 }
 
 function requiredText(entry: Entry | undefined, owner: Node, sentence: string, mistakes: Mistakes): string {
-  if (entry === undefined || (entry.value.kind === 'text' && entry.value.text === '')) mistakes.add(owner, sentence);
+  if (entry === undefined || (entry.value.kind === 'text' && entry.value.text === ''))
+    mistakes.add(owner, sentence);
   return text(entry, mistakes);
 }
 
