@@ -25,7 +25,8 @@ export async function h2load(server, { calls, core, perSecond }) {
     const command = [
       ...['h2load', '-n', calls, '-c', CONNECTIONS, '-m', STREAMS, '-d', body, `--log-file=${log}`],
       ...['-H', 'content-type: application/grpc', '-H', 'te: trailers', '-N', '10'],
-      ...(perSecond ? [`--rps=${perSecond / CONNECTIONS}`] : []),
+      // h2load paces a connection in bursts 10 ms apart. The connections start in turn, so that their bursts do not coincide.
+      ...(perSecond ? [`--rps=${perSecond / CONNECTIONS}`, '--rate=1', '--rate-period=1ms'] : []),
       `http://127.0.0.1:${server.port}${PATH}`,
     ];
     const before = cpuNanos(server.pid);
