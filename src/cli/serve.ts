@@ -5,6 +5,7 @@ import { type Command, Option } from 'commander';
 import { ThrottrError } from '../base/errors.js';
 import { FLAGS, optionsFrom } from '../config/flags.js';
 import type { ServerOptions } from '../config/options.js';
+import type * as Library from '../index.js';
 import { addTextFlag } from './arguments.js';
 import { EXIT_ERROR } from './exit.js';
 import { complain } from './output.js';
@@ -36,8 +37,7 @@ export function addServeCommand(program: Command): void {
 async function serve(options: ServerOptions): Promise<never> {
   const signals = new Signals();
   unblockTerminal();
-  // The server is imported late, so that other subcommands load neither it nor the addon.
-  const { createServer } = await import('../index.js');
+  const { createServer } = await loadServer();
   // A signal during the start waits for its end, so a snapshot is never replaced by a half-loaded store.
   const server = await createServer(options);
   // The server has logged why.
@@ -51,6 +51,19 @@ async function serve(options: ServerOptions): Promise<never> {
   await Promise.race([Promise.all([process.stdout, process.stderr].map(flushed)), delay(LOG_FLUSH_MS)]);
   closeLostTerminal();
   process.exit();
+}
+
+/**
+ * The server is imported late, so that other subcommands load neither it nor the addon. It comes in parts, because
+ * Node opens the files of one import all at once, which a low `ulimit -n` does not allow.
+ */
+async function loadServer(): Promise<typeof Library> {
+  await import('../server/engines.js');
+  await import('../core/turns.js');
+  await import('../decide/decider.js');
+  await import('../server/records.js');
+  await import('../server/ports.js');
+  return import('../index.js');
 }
 
 /** Node writes to a terminal synchronously, so Ctrl-S or a stalled ssh link would stop every client. */
