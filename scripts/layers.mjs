@@ -9,6 +9,7 @@ const LAYERS = [
   ['protocol/throttr', 'protocol/memcrab', 'protocol/flin', 'protocol/resp', 'http', 'grpc'],
   ['envoy'],
   ['protocol', 'decide'],
+  ['journal'],
   ['core', 'snapshot'],
   ['access', 'addon', 'policy'],
   ['store', 'streams'],

@@ -75,6 +75,8 @@ class TableObject : public Napi::ObjectWrap<TableObject> {
         env, "Table",
         {InstanceMethod<&TableObject::run>("run"), InstanceMethod<&TableObject::rows>("rows"),
          InstanceMethod<&TableObject::sweep>("sweep"), InstanceMethod<&TableObject::totals>("totals"),
+         InstanceMethod<&TableObject::track_changes>("trackChanges"),
+         InstanceMethod<&TableObject::take_changes>("takeChanges"),
          InstanceMethod<&TableObject::close>("close")});
   }
 
@@ -129,6 +131,19 @@ class TableObject : public Napi::ObjectWrap<TableObject> {
     } catch (const std::bad_alloc&) {
       throw Napi::RangeError::New(info.Env(), "There is no memory to list the records.");
     }
+  }
+
+  void track_changes(const Napi::CallbackInfo& info) { table(info.Env()).track_changes(); }
+
+  Napi::Value take_changes(const Napi::CallbackInfo& info) {
+    Table& table = this->table(info.Env());
+    Changes* changes = table.changes();
+    if (changes == nullptr) throw Napi::Error::New(info.Env(), "The table does not track its changes.");
+    if (!changes->whole()) throw Napi::RangeError::New(info.Env(), "There is no memory to note the changes.");
+    const std::span<uint8_t> out = bytes_of(info[0]);
+    const size_t size = write_changed_rows(table, *changes, now_of(info[1], info[2]), out);
+    if (size <= out.size()) changes->clear();
+    return Napi::Number::New(info.Env(), static_cast<double>(size));
   }
 
   Napi::Value sweep(const Napi::CallbackInfo& info) {

@@ -23,7 +23,7 @@ class Applier {
  public:
   Applier(Table& table, const Batch& batch) : table_(table), batch_(batch), now_(batch.now) {}
 
-  // Returns false, with nothing changed, if the operation has to wait for room in `values`.
+  // Returns false, with nothing changed, if the operation has to wait for room in `values` or the changes.
   bool apply(Operation& operation, Key key) {
     if (left_in_group_ > 0) {
       --left_in_group_;
@@ -48,8 +48,18 @@ class Applier {
       operation.set_value(0, entry.record->value_size());
       return false;
     }
+    if (changes_ != nullptr && operation.changes_ttl() && !changes_->admit_value(entry.record->value_size()))
+      return false;
     operation.status = use(operation, key, entry);
     return true;
+  }
+
+  // Notes the key of an operation that has been applied, if that changed it. A decision's status does not say
+  // whether it did, so `limit` and `decide` note those keys.
+  void note_change(const Operation& operation, Key key) {
+    if (changes_ != nullptr && operation.may_change() && operation.op != Op::Limit &&
+        operation.status == Status::Ok)
+      changes_->note(key.bytes, key.hash);
   }
 
  private:
@@ -68,12 +78,21 @@ class Applier {
 
   Status limit(std::span<Operation> rules, Key first_key) {
     if (rules.size() == 1 && rules[0].uses_list()) {
-      if (charge_usual_list(table_, rules[0], terms_of(rules), first_key, now_)) return Status::Ok;
+      if (charge_usual_list(table_, rules[0], terms_of(rules), first_key, now_))
+        return charged(rules, first_key);
     } else if (const auto status =
                    decide_usual(table_, rules, batch_.key_bytes(rules[0]), first_key.hash, now_)) {
-      return *status;
+      return *status == Status::Ok ? charged(rules, first_key) : *status;
     }
     return decide(table_, rules, terms_of(rules), batch_.key_bytes(rules[0]), first_key.hash, now_);
+  }
+
+  Status charged(std::span<const Operation> rules, Key first_key) {
+    if (changes_ == nullptr) return Status::Ok;
+    changes_->note(first_key.bytes, first_key.hash);
+    for (const Operation& rule : rules.subspan(1))
+      changes_->note(batch_.key_of(rule), table_.hash(batch_.key_of(rule)));
+    return Status::Ok;
   }
 
   bool apply_group(std::span<Operation> group, Key first_key) {
@@ -222,6 +241,7 @@ class Applier {
   Table& table_;
   const Batch& batch_;
   Now now_;
+  Changes* changes_ = table_.changes();
   Cache cache_{table_, batch_.bytes, now_};
   size_t values_used_ = 0;
   size_t left_in_group_ = 0;
@@ -264,7 +284,9 @@ size_t run(Table& table, const Batch& batch) {
     if (i % kPrefetchCount == 0)
       look_ahead(table, batch.operations.subspan(i, std::min(kPrefetchCount, count - i)), batch, hashes);
     Operation& operation = batch.operations[i];
-    if (!applier.apply(operation, {batch.key_of(operation), hashes[i % kPrefetchCount]})) return i;
+    const Key key{batch.key_of(operation), hashes[i % kPrefetchCount]};
+    if (!applier.apply(operation, key)) return i;
+    applier.note_change(operation, key);
   }
   return count;
 }

@@ -28,7 +28,8 @@ struct Batch {
 };
 
 // Returns how many operations were applied. It stops early at an operation whose value does not fit in
-// `values`, and writes the size of that value into the operation.
+// `values`, and writes the size of that value into the operation. It also stops at a change of TTL that
+// the table's changes do not admit.
 size_t run(Table& table, const Batch& batch);
 
 }  // namespace throttr

@@ -188,6 +188,7 @@ class Writer {
       THROTTR_ASSERT(list.size() == state.count && list.end(now_.nanos) == state.own_end);
     }
     store(table_, key(plan), plan.entry(), state, now_);
+    table_.note_change(key(plan));
   }
 
   Table& table_;

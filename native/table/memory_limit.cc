@@ -44,7 +44,9 @@ bool Table::reclaim(size_t bytes, size_t spared, Now now) {
     THROTTR_ASSERT(recency_.oldest() != Heap::kNoHandle && evictable_bytes_ > spared);
     const Entry oldest{recency_.oldest(), heap_.at(recency_.oldest())};
     ++(oldest.record->deadline > now.nanos ? totals_.evicted : totals_.expired);
-    remove(hasher_(oldest.record->key()), oldest);
+    const Key key{oldest.record->key(), hasher_(oldest.record->key())};
+    note_change(key);
+    remove(key.hash, oldest);
   }
   return true;
 }

@@ -59,6 +59,12 @@ struct Operation {
   }
   [[nodiscard]] bool in_group() const { return op == Op::Limit || (op >= Op::SetAll && op <= Op::Renew); }
 
+  [[nodiscard]] bool changes_ttl() const { return op >= Op::PatchTtl && op <= Op::DecreaseTtl; }
+  [[nodiscard]] bool may_change() const {
+    return op != Op::None && op != Op::Query && op != Op::Get && op != Op::Stat && op != Op::Exists &&
+           op != Op::GetAll;
+  }
+
   [[nodiscard]] bool uses_list() const {
     return op == Op::Limit ? algorithm() >= Algorithm::SlidingWindow : op >= Op::Release;
   }

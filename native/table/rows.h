@@ -27,4 +27,8 @@ struct [[gnu::packed]] Row {
 size_t write_rows(Table& table, uint64_t part, uint32_t bits, bool with_values, Now now,
                   std::span<uint8_t> out);
 
+// Works as `write_rows` does, with values, for the keys that have changed. A key that has no record gets the
+// row of an empty buffer whose deadline is now.
+size_t write_changed_rows(Table& table, const Changes& changes, Now now, std::span<uint8_t> out);
+
 }  // namespace throttr

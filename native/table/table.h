@@ -1,10 +1,12 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <vector>
 
 #include "debug_assert.h"
+#include "table/changes.h"
 #include "table/hash.h"
 #include "table/heap.h"
 #include "table/index.h"
@@ -123,6 +125,14 @@ class Table {
   // Takes one bounded step of a pass over the pages that are due or thin. Returns whether the pass goes on.
   bool sweep(Now now);
 
+  // From now on, whoever changes a record notes its key. Expiry is no change, since the deadline implies it.
+  void track_changes() { changes_ = std::make_unique<Changes>(); }
+  // Returns null unless changes are tracked.
+  [[nodiscard]] Changes* changes() const { return changes_.get(); }
+  void note_change(Key key) {
+    if (changes_) changes_->note(key.bytes, key.hash);
+  }
+
   [[nodiscard]] const Totals& totals() const { return totals_; }
   [[nodiscard]] size_t bytes_used() const { return heap_.bytes_used() + index_.bytes_used(); }
 
@@ -180,6 +190,7 @@ class Table {
   size_t evictable_bytes_ = 0;
   Index index_{heap_, hasher_};
   Totals totals_;
+  std::unique_ptr<Changes> changes_;
   // The pass under way visits the pages that were due when it began, at this time.
   std::optional<Nanos> pass_began_;
   // When room is short, a search for expired records has done `searched_in_vain_` work without a find at the

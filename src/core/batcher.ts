@@ -11,8 +11,8 @@ const OPERATION_WORK = 16;
 
 /** With this many operations unanswered, requests stay in their connections, and then in the sockets. */
 const MAX_WORDS_IN_FLIGHT = 4096 * Field.Stride;
-/** Large requests count for more, so that no more than 16 MB of them wait, apart from the last batch. */
-const REQUEST_BYTES_PER_WORD = 256;
+/** Large requests and held values count for more, so that no more than 16 MB of them wait, apart from the last batch. */
+const BYTES_PER_WORD = 256;
 
 /** A shared store answers a whole batch at once, so a client that does not read may ask for only so many values in one. */
 const MAX_REMOTE_READS = 64;
@@ -38,7 +38,7 @@ export type LaterTurn = (step: () => readonly Connection[]) => void;
 /** Gathers many connections' operations into one batch, has the store run it, and hands out the replies. */
 export class Batcher {
   #pending = new PendingBatch(new Batch());
-  /** Words of operations that a store across a network has yet to answer. */
+  /** Words of operations that wait for a store across a network, or for a journal's disk. */
   #wordsInFlight = 0;
   /** Connections that wait for some of them to come back, in order, with the words that each would send. */
   readonly #queued = new Map<Connection, number>();
@@ -93,7 +93,7 @@ export class Batcher {
     const { batch, owners, ends } = pending;
     for (let from = 0, owner = 0; from < batch.end;) {
       const stop = this.#store.run(batch, from, this.#now);
-      if (typeof stop !== 'number') return this.#replyLater(stop);
+      if (typeof stop !== 'number') return this.#replyLater(stop, from, owner);
       while (from < stop) {
         const connection = owners[owner];
         const to = Math.min(ends[owner], stop);
@@ -134,19 +134,24 @@ export class Batcher {
   }
 
   /** Each connection waits for the batch that it is in, which keeps its replies in order. */
-  #replyLater(done: Promise<void>): void {
+  #replyLater(done: Promise<void>, from: number, firstOwner: number): void {
     const { batch, ends, count, requestBytes } = this.#pending;
-    const words = batch.end + Math.floor(requestBytes / REQUEST_BYTES_PER_WORD);
-    const owners = this.#pending.owners.slice(0, count);
+    const words = batch.end + Math.floor((requestBytes + batch.heldBytes) / BYTES_PER_WORD);
+    const owners = this.#pending.owners.slice(firstOwner, count);
+    const bounds = [from, ...ends.slice(firstOwner, count)];
+    owners.forEach((connection, i) => {
+      connection.waits |= Wait.Store;
+      if (bounds[i + 1] > batch.end) putOff(connection, batch, Math.max(bounds[i], batch.end));
+    });
     this.#pending = new PendingBatch(batch.handOver());
     this.#wordsInFlight += words;
-    for (const connection of owners) connection.waits |= Wait.Store;
     void done.then(() =>
       this.#later(() => {
         this.#wordsInFlight -= words;
         owners.forEach((connection, i) => {
           connection.waits &= ~Wait.Store;
-          this.#reply(connection, batch, i === 0 ? 0 : ends[i - 1], ends[i]);
+          if (bounds[i] < batch.end)
+            this.#reply(connection, batch, bounds[i], Math.min(bounds[i + 1], batch.end));
         });
         return [...this.#release(), ...owners];
       }),

@@ -87,6 +87,18 @@ export function inGroup(op: Op): boolean {
   return op === Op.Limit || (op >= Op.SetAll && op <= Op.Renew);
 }
 
+export function changesTtl(op: Op): boolean {
+  return op >= Op.PatchTtl && op <= Op.DecreaseTtl;
+}
+
+export function onlyReads(op: Op): boolean {
+  return op === Op.Query || op === Op.Get || op === Op.Stat || op === Op.Exists || op === Op.GetAll;
+}
+
+export function mayChange(op: Op): boolean {
+  return op !== Op.None && !onlyReads(op);
+}
+
 export const MAX_BUFFER_KEY_BYTES = 0xffff;
 export const MAX_GROUP_SIZE = 10_000;
 /** `Count` treats a longer value as not being a number. */
@@ -106,7 +118,7 @@ export const enum Status {
   NoRoom,
   /** A rule of the group does not allow its cost. */
   Denied,
-  /** A store across a network gave no answer. This alone leaves open whether the operation was applied. */
+  /** A store across a network gave no answer, or a journal failed. This alone leaves open whether the operation was applied. */
   Unavailable,
   /** The keys of a group that has to be atomic are in different hash slots. */
   CrossSlot,
@@ -216,6 +228,8 @@ export class Batch {
   /** Holds the keys that no request spells out. A decision that is begun in a batch that is not full has room here. */
   composedKeys: Buffer;
   readonly composedView: DataView;
+  /** The memory that a store which answers later holds for this batch, besides its requests. */
+  heldBytes = 0;
   readonly #notes: unknown[] = [];
   readonly #usualValues: Buffer;
   #viewed: Buffer = NO_BYTES;

@@ -2,7 +2,14 @@ import { randomBytes } from 'node:crypto';
 import type { Instant } from '../base/clock.js';
 import { nameOf } from '../base/errors.js';
 import { type Batch, Field, inGroup, Status } from './batch.js';
-import { partsFor, type Scan, type Store, type StoreOptions, type Totals } from './store.js';
+import {
+  type Changes,
+  type LocalStore,
+  partsFor,
+  type Scan,
+  type StoreOptions,
+  type Totals,
+} from './store.js';
 
 interface Table {
   /** Returns the word at which it stopped. An operation there has the size of the value that did not fit. */
@@ -18,6 +25,9 @@ interface Table {
   ): number;
   /** Writes the rows of one of 2^bits parts and returns their size, which may be more than `out` holds. */
   rows(part: number, bits: number, out: Buffer, seconds: number, nanos: number, withValues?: boolean): number;
+  trackChanges(): void;
+  /** Works as `rows` does. The changes are forgotten only if their rows fit. */
+  takeChanges(out: Buffer, seconds: number, nanos: number): number;
   sweep(seconds: number, nanos: number): boolean;
   totals(): Totals;
   close(): void;
@@ -39,7 +49,7 @@ function refuse({ words }: Batch, from: number): number {
   return end;
 }
 
-export class NativeStore implements Store {
+export class NativeStore implements LocalStore {
   readonly name: string = 'native';
   readonly reachable: boolean = true;
   readonly #table: Table;
@@ -89,6 +99,16 @@ export class NativeStore implements Store {
       return out.subarray(0, size);
     };
     return { parts, next: (now): Buffer => read(this.#rows, now) };
+  }
+
+  trackChanges(): Changes {
+    this.#table.trackChanges();
+    const rows = Buffer.allocUnsafeSlow(ROWS_SIZE);
+    const read = (out: Buffer, now: Instant): Buffer => {
+      const size = this.#table.takeChanges(out, now.seconds, now.nanos);
+      return size > out.length ? read(Buffer.allocUnsafeSlow(size), now) : out.subarray(0, size);
+    };
+    return { take: (now): Buffer => read(rows, now) };
   }
 
   sweep(now: Instant): boolean {

@@ -86,7 +86,7 @@ export interface StoreOptions {
 
 export interface Store {
   readonly name: string;
-  /** False while a store across a network is known to be unable to decide. */
+  /** False while a store across a network is known to be unable to decide, or a journal cannot be written. */
   readonly reachable: boolean;
   /** Only a store that nodes share has a relay. */
   readonly relay?: Relay;
@@ -95,10 +95,12 @@ export interface Store {
    * Applies the operations of `batch` in order, from the word `from`, and writes their results in place.
    *
    * Returns the word at which it stopped: `batch.end`, or an operation whose value did not fit in what
-   * was left of `batch.values`. It always applies at least one, enlarging `values` if it has to.
+   * was left of `batch.values`. It always applies at least one, enlarging `values` if it has to. With a journal
+   * it may also stop next to any read or change of TTL.
    *
    * A store that answers later copies what it needs from `batch.bytes` and returns a promise, which
    * resolves when every operation has its result, and never rejects. `batch.words` may be replaced meanwhile.
+   * If it has stopped early, it lowers `batch.end` to there.
    */
   run(batch: Batch, from: number, now: Instant): number | Promise<void>;
 
@@ -116,6 +118,23 @@ export interface Store {
 
   /** Frees everything. The store is not used again. */
   close(): Eventually<void>;
+}
+
+/** A store that holds its records in this process. */
+export interface LocalStore extends Store {
+  run(batch: Batch, from: number, now: Instant): number;
+  totals(): Totals;
+  /** Forgets any changes that were noted, and notes those from now on. They must be taken after every `run`. */
+  trackChanges(): Changes;
+}
+
+export interface Changes {
+  /**
+   * A row with values for each key that was changed or evicted since the last call. A key that has no record
+   * any more shows as an empty buffer whose deadline is `now`. The rows are valid until the next call.
+   * Throws a RangeError if there is no memory, and tracking must then begin anew.
+   */
+  take(now: Instant): Buffer;
 }
 
 /** The number of parts, a power of two, in which to scan a store. */

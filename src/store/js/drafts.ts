@@ -107,6 +107,7 @@ export class Drafts {
       }
       writeState(record, draft.state, draft.size);
       table.setDeadline(draft.state.deadline);
+      table.noteChange();
     }
   }
 

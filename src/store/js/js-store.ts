@@ -1,12 +1,13 @@
 import type { Instant } from '../../base/clock.js';
 import type { Batch } from '../batch.js';
-import type { Scan, Store, StoreOptions, Totals } from '../store.js';
+import type { Changes, LocalStore, Scan, StoreOptions, Totals } from '../store.js';
+import { TableChanges } from './changes.js';
 import { Operations } from './operations.js';
 import { TableScan } from './scan.js';
 import { Table } from './table.js';
 
 /** The store that needs no addon. Its records live in typed arrays, outside the JavaScript heap. */
-export class JsStore implements Store {
+export class JsStore implements LocalStore {
   readonly name = 'js';
   readonly reachable: boolean = true;
   readonly #table: Table;
@@ -27,6 +28,10 @@ export class JsStore implements Store {
 
   scan(withValues: boolean = false): Scan {
     return new TableScan(this.#table, withValues);
+  }
+
+  trackChanges(): Changes {
+    return new TableChanges(this.#table);
   }
 
   sweep(now: Instant): boolean {

@@ -1,12 +1,13 @@
 import type { Instant } from '../../base/clock.js';
 import { nameOf } from '../../base/errors.js';
 import { AlgorithmId } from '../../rules/algorithms.js';
-import { type Batch, Field, inGroup, isUnit, Op, Status } from '../batch.js';
+import { type Batch, changesTtl, Field, inGroup, isUnit, mayChange, Op, Status } from '../batch.js';
 import { KINDS, maxKeyBytesOf, traitsOf } from '../kinds.js';
 import { algorithmOf } from '../rules.js';
 import { Kind, type StoreOptions } from '../store.js';
 import { HIGH_WORD, putUint64 } from '../uint64.js';
 import { Cache } from './cache.js';
+import type { ChangedKeys } from './changed-keys.js';
 import { Deadline } from './deadline.js';
 import { Limiter } from './limiter.js';
 import { MemoryLimit } from './memory-limit.js';
@@ -17,7 +18,7 @@ import type { Table } from './table.js';
 /** How many keys are hashed and fetched together. */
 const AHEAD = 32;
 
-/** The outcome of an operation that has to wait for the next run, because `batch.values` is full. */
+/** The outcome of an operation that has to wait for the next run, because `batch.values` or the changes are full. */
 const PUT_OFF = -1;
 type Outcome = Status | typeof PUT_OFF;
 
@@ -77,8 +78,22 @@ export class Operations {
         words[at + Field.Status] = outcome;
       }
     }
+    if (this.#table.changed !== undefined) this.#noteChanges(this.#table.changed, batch, from, at);
     this.#table.release();
     return at;
+  }
+
+  /** A decision's status does not say whether it changed anything, so the limiter notes those keys. */
+  #noteChanges(changed: ChangedKeys, batch: Batch, from: number, to: number): void {
+    const { words } = batch;
+    for (let at = from; at < to; at += Field.Stride) {
+      const op: Op = words[at + Field.Op];
+      if (!mayChange(op) || op === Op.Limit || words[at + Field.Status] !== Status.Ok) continue;
+      const key = batch.keyBytesOf(at);
+      const keyAt = words[at + Field.KeyAt];
+      const keySize = words[at + Field.KeySize];
+      changed.note(this.#table.hash(key, keyAt, keySize), key, keyAt, keySize);
+    }
   }
 
   /** Hashes the keys of the next operations, `None` aside. */
@@ -108,6 +123,7 @@ export class Operations {
     if (op === Op.Release || op === Op.Renew)
       return this.#limiter.changeHolds(op, batch, at, this.#hash, now);
     if (!this.#find(batch, at, now)) return Status.Missing;
+    if (changesTtl(op) && this.#table.changed?.admitValue(this.#record.valueSize) === false) return PUT_OFF;
 
     const { words } = batch;
     switch (op) {

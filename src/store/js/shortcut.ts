@@ -109,6 +109,7 @@ export class Shortcut {
   /** A usual charge leaves an amount of 31 bits. */
   #store(charge: UsualCharge, now: Instant): void {
     this.#record.setAmount(charge.chargedAmount | 0, 0);
+    this.#table.noteChange();
     if (charge.chargedSpan !== charge.span)
       this.#table.setDeadline(this.#deadline.set(now.seconds, now.nanos).addNanos(charge.chargedSpan));
   }

@@ -3,6 +3,7 @@ import type { Instant } from '../../base/clock.js';
 import { nameOf } from '../../base/errors.js';
 import { copyBytes } from '../copy.js';
 import { Kind, type Totals } from '../store.js';
+import type { ChangedKeys } from './changed-keys.js';
 import { roughly } from './deadline.js';
 import { Expiry } from './expiry.js';
 import { free } from './free.js';
@@ -33,6 +34,8 @@ export class Table {
   readonly expiry: Expiry = new Expiry(this.#segments, this);
   ledger: Ledger = new Ledger();
   largeValues: LargeValues = new LargeValues();
+  /** With a journal, whoever changes a record notes its key here. Expiry is no change, since the deadline implies it. */
+  changed: ChangedKeys | undefined;
   #recency: Recency | undefined;
   #segmentBytes = 0;
 
@@ -53,6 +56,11 @@ export class Table {
 
   get allocatedBytes(): number {
     return this.#segmentBytes + this.largeValues.memoryBytes;
+  }
+
+  /** The heap of the record that `find` found. */
+  get heap(): Buffer {
+    return this.#segment.bytes;
   }
 
   hash(key: Buffer, keyAt: number, keySize: number): number {
@@ -88,6 +96,11 @@ export class Table {
     this.ledger.expired++;
     this.remove();
     return false;
+  }
+
+  /** Notes that the key which was given to `find` has changed. */
+  noteChange(): void {
+    this.changed?.note(this.#hash, this.#key, this.#keyAt, this.#keySize);
   }
 
   /** Lets go of the bytes that were given to `find`. */
@@ -165,12 +178,13 @@ export class Table {
     segment.findLinked(this.record, hash, recency.oldest);
     if (this.record.expiredAt(now)) this.ledger.expired++;
     else this.ledger.evicted++;
+    this.changed?.note(hash, segment.bytes, this.record.keyAt, this.record.keySize);
     this.#removeFrom(segment);
     this.#noteIfOversized(segment);
   }
 
   /** `heap` is the one that `record` is in. */
-  copyValue(target: Buffer, to: number, heap: Buffer = this.#segment.bytes): void {
+  copyValue(target: Buffer, to: number, heap: Buffer = this.heap): void {
     const { record } = this;
     const size = record.valueSize;
     if (size > MAX_INLINE_VALUE_BYTES) this.largeValues.copy(record.amountHigh, size, target, to);
