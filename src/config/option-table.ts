@@ -249,6 +249,12 @@ export const OPTIONS: { readonly [Name in OptionName]-?: OptionSpec<Settings[Nam
     default: '30s',
     parser: duration('10ms', '7d'),
   },
+  journal: {
+    flag: '--journal <mode>',
+    help: 'with --snapshot, write each change before its reply, and sync every second or always',
+    default: 'off',
+    parser: oneOf('off', 'second', 'always'),
+  },
   authToken: {
     otherVariable: 'THROTTR_AUTH_TOKEN',
     secret: true,

@@ -73,6 +73,11 @@ export interface ServerOptions {
   snapshot?: string;
   /** The time between snapshots, in milliseconds or like `'30s'` (the default). */
   snapshotInterval?: Duration;
+  /**
+   * With `snapshot`, writes each change to a journal before its reply. `'second'` syncs it every second, and
+   * `'always'` before the reply. The default is `'off'`.
+   */
+  journal?: 'off' | 'second' | 'always';
   /** Makes clients send this token, of up to 255 bytes, before anything else. */
   authToken?: string;
   /** The path of a file that holds the token, instead of `authToken`. */
@@ -99,6 +104,7 @@ type Chosen =
   | 'streams'
   | 'threads'
   | 'eviction'
+  | 'journal'
   | 'logLevel';
 type Amount =
   | 'maxRequestSize'

@@ -4,6 +4,7 @@ import type { ControlPlane } from '../core/control-plane.js';
 import { Decision, Traffic } from '../core/meter.js';
 import type { Decider } from '../decide/decider.js';
 import type { EnvoyLimits } from '../envoy/limits.js';
+import type { Journal } from '../journal/journal.js';
 import type { Policies } from '../policy/policies.js';
 import { Verdict } from '../policy/policy.js';
 import type { Snapshots } from '../snapshot/snapshots.js';
@@ -29,6 +30,7 @@ export interface MetricSources {
   readonly envoy: EnvoyLimits | undefined;
   readonly facts: Facts;
   readonly snapshots: Snapshots | undefined;
+  readonly journal: Journal | undefined;
   readonly delay: LoopDelay;
   /** How many decision requests took each `Way`. */
   readonly ways: Float64Array;
@@ -106,7 +108,10 @@ function serverMetrics({ plane, facts, delay, ways }: MetricSources): Metric[] {
   ];
 }
 
-function storeMetrics({ up, totals }: StoreState, { plane, facts, snapshots }: MetricSources): Metric[] {
+function storeMetrics(
+  { up, totals }: StoreState,
+  { plane, facts, snapshots, journal }: MetricSources,
+): Metric[] {
   const savedMs = snapshots?.lastSavedMs;
   const nowMs = Number(plane.clock.tick().unixNanos() / 1_000_000n);
   const age = savedMs === undefined ? undefined : Math.max(0, nowMs - savedMs) / 1000;
@@ -123,6 +128,8 @@ function storeMetrics({ up, totals }: StoreState, { plane, facts, snapshots }: M
     ['evictions_total', 'Buffers removed to make room.', totals?.evicted],
     ['snapshot_age_seconds', 'Time since the last complete snapshot.', age],
     ['snapshot_failures_total', 'Snapshots that could not be saved.', snapshots?.failures],
+    ['journal_bytes', "The size of the journal's files.", journal?.bytes],
+    ['journal_failures_total', 'Times that the journal could not be written.', journal?.failures],
   ];
 }
 

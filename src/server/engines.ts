@@ -3,13 +3,13 @@ import { messageOf, ThrottrError } from '../base/errors.js';
 import type { Settings } from '../config/options.js';
 import { JsStore } from '../store/js/js-store.js';
 import { NativeStore } from '../store/native-store.js';
-import type { Store, StoreOptions } from '../store/store.js';
+import type { LocalStore, StoreOptions } from '../store/store.js';
 import { NativeStreams } from '../streams/native-streams.js';
 import { NodeStreams } from '../streams/node-streams.js';
 import type { StreamEvents, Streams } from '../streams/streams.js';
 
 export interface Engines {
-  readonly makeStore: (options: StoreOptions) => Store;
+  readonly makeStore: (options: StoreOptions) => LocalStore;
   readonly makeStreams: (events: StreamEvents) => Streams;
   readonly sockets: 'native' | 'node' | 'tls';
   /** How many the streams will use, which is 1 unless they are native. */

@@ -23,7 +23,7 @@ import { listenOnPort, resolveHost } from './listen.js';
 import { planMemory } from './memory-plan.js';
 import { openPolicyFile } from './policy-files.js';
 import { checkPorts, countListeners, openPorts } from './ports.js';
-import { openLocalRecords, type Records } from './records.js';
+import { checkJournalOptions, openLocalRecords, type Records } from './records.js';
 import { reloader } from './reload.js';
 import { type OpenRedis, openRedis, redisOptions, sharedStoreUrl } from './shared-store.js';
 
@@ -94,6 +94,7 @@ async function start(
 ): Promise<Omit<Server, 'close'>> {
   checkGrpcOptions(settings);
   const sharedUrl = sharedStoreUrl(settings);
+  checkJournalOptions(settings);
   const engines = chooseEngines(settings);
   const given = await loadAccess(settings);
   checkPorts(settings, given);
@@ -106,7 +107,7 @@ async function start(
 
   const redis =
     sharedUrl && (await redisOptions(sharedUrl, settings, VALUE_SIZES[settings.valueSize], throttled(log)));
-  const { store, snapshots, maxMemory }: Records = redis
+  const { store, snapshots, journal, maxMemory }: Records = redis
     ? { store: await openRedis(redis) }
     : await openLocalRecords(settings, engines, memory.maxMemory as number, clock, log);
   endings.push(() => store.close());
@@ -160,7 +161,7 @@ async function start(
     const { HttpProtocol } = await import('../http/http-protocol.js');
     const facts = { store: store.name, streams: streams.name, maxMemory };
     http = new HttpProtocol(
-      { ...doorParts, envoy: envoy?.limits, snapshots, facts, log: throttled(log) },
+      { ...doorParts, envoy: envoy?.limits, snapshots, journal, facts, log: throttled(log) },
       output.writer,
     );
     afterSnapshot.push(() => http?.stop());

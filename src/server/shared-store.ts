@@ -13,6 +13,7 @@ import type { Store, StoreOptions } from '../store/store.js';
 /** The options that only a local store takes, each with the setting of Redis that does the same. */
 const LOCAL_ONLY = {
   snapshot: 'save or appendonly',
+  journal: 'appendonly',
   maxMemory: 'maxmemory',
   eviction: 'maxmemory-policy',
 } as const;
@@ -24,7 +25,9 @@ const SHARED_ONLY = ['keyPrefix', 'storeTimeout', ...TLS_ONLY, ...SENTINEL_ONLY]
 export function sharedStoreUrl(settings: Settings): RedisUrl | undefined {
   const url = parseRedisUrl(settings.store);
   const given = (name: OptionName): boolean =>
-    name === 'eviction' ? settings[name] !== 'none' : settings[name] !== undefined;
+    name === 'eviction' || name === 'journal'
+      ? settings[name] !== OPTIONS[name].default
+      : settings[name] !== undefined;
   const refuse = (name: OptionName, reason: string): never => {
     const spelling = OPTIONS[name].otherVariable ?? flagOf(name);
     throw new ThrottrError('ERR_INVALID_OPTION', `${spelling} ${reason}.`);

@@ -15,6 +15,7 @@ export interface Block {
   /** The format of the whole file. */
   readonly version: number;
   readonly payload: Buffer;
+  readonly digest: Buffer;
 }
 
 /** Checks the header and yields each block once its checksum holds. */
@@ -47,7 +48,7 @@ export async function* blocksOf(chunks: AsyncIterable<Buffer> | Iterable<Buffer>
         blockAt += LENGTH_SIZE + needed;
         length = undefined;
         needed = LENGTH_SIZE;
-        yield { version, payload };
+        yield { version, payload, digest: previous };
       }
     }
   }

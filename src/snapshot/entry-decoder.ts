@@ -46,11 +46,18 @@ export class EntryDecoder {
     return size + valueSize;
   }
 
+  /** Adds the operation that removes whatever record the entry's key has. */
+  addPurge(batch: Batch, view: DataView, at: number): void {
+    const kind: Kind = view.getUint8(at);
+    const keyAt = at + (this.#hasStates && !KINDS[kind].holdsValue ? Entry.KeyWithState : Entry.Key);
+    batch.add(Op.Purge, keyAt, view.getUint16(at + Entry.KeySize, true), 0, 0);
+  }
+
   /**
    * Adds the operation for an entry that `sizeAt` found whole, unless it ended before the clock's start.
-   * The batch must be run with the bytes of `view`.
+   * The batch must be run with the bytes of `view`. The operation keeps `frameAt` for the caller.
    */
-  addRestore(batch: Batch, view: DataView, at: number): void {
+  addRestore(batch: Batch, view: DataView, at: number, frameAt: number = 0): void {
     const kind: Kind = view.getUint8(at);
     const { holdsValue } = KINDS[kind];
     const unit = view.getUint8(at + Entry.Unit);
@@ -75,7 +82,7 @@ export class EntryDecoder {
     const hasState = this.#hasStates && !holdsValue;
     const keyAt = at + (hasState ? Entry.KeyWithState : Entry.Key);
     const { words } = batch;
-    const op = batch.add(Op.Restore, keyAt, keySize, 0, 0);
+    const op = batch.add(Op.Restore, keyAt, keySize, 0, frameAt);
     words[op + Field.Kind] = kind;
     words[op + Field.Unit] = unit;
     words[op + Field.Deadline] = low;

@@ -35,7 +35,7 @@ export async function readIfPresent<T>(
 
 /** Throws if a save could not begin, and removes what an interrupted one left. Needs the lock. */
 export async function checkWritable(file: string): Promise<void> {
-  await (await createDraft(file)).close();
+  await (await createAnew(draftOf(file))).close();
   await rm(draftOf(file));
 }
 
@@ -44,7 +44,7 @@ export async function replace<T>(
   file: string,
   fill: (write: (bytes: Buffer) => Promise<void>) => Promise<T>,
 ): Promise<T> {
-  const draft = await createDraft(file);
+  const draft = await createAnew(draftOf(file));
   try {
     // Unlike `write`, this goes on after a short write, and so meets the error behind it.
     const result = await fill((bytes) => draft.writeFile(bytes));
@@ -63,10 +63,10 @@ function draftOf(file: string): string {
   return `${file}.saving`;
 }
 
-/** The draft is always a new file, so that neither a link nor the mode of an old one is followed. */
-async function createDraft(file: string): Promise<FileHandle> {
-  await rm(draftOf(file), { force: true });
-  return open(draftOf(file), 'wx', OWNER_ONLY);
+/** The file is always a new one, so that neither a link nor the mode of an old one is followed. */
+export async function createAnew(file: string): Promise<FileHandle> {
+  await rm(file, { force: true });
+  return open(file, 'wx', OWNER_ONLY);
 }
 
 async function* chunksOf(handle: FileHandle): AsyncGenerator<Buffer> {
@@ -77,7 +77,7 @@ async function* chunksOf(handle: FileHandle): AsyncGenerator<Buffer> {
   }
 }
 
-async function syncFolder(folder: string): Promise<void> {
+export async function syncFolder(folder: string): Promise<void> {
   if (process.platform === 'win32') return;
   const handle = await open(folder, 'r');
   try {

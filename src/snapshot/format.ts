@@ -28,9 +28,11 @@ export const enum Tag {
   Concurrency = 5,
   Time = 0x54,
   End = 0x45,
+  /** The id of the last journal file that the snapshot makes needless. */
+  Retires = 0x52,
 }
 
-/** A `Time` or `End` entry: the tag and 64 bits. */
+/** A `Time`, `End` or `Retires` entry: the tag and 64 bits. */
 export const MARK_SIZE = 9;
 
 /** Byte offsets in a record's entry. */

@@ -14,6 +14,8 @@ export interface Loaded {
   readonly expired: number;
   /** When the save ended, in Unix milliseconds. */
   readonly savedMs: number;
+  /** What a journal that goes on from this snapshot names: the id that it retires, or else its last digest's start. */
+  readonly id: bigint;
 }
 
 /**
@@ -26,14 +28,16 @@ export async function readSnapshot(
   clock: Clock,
 ): Promise<Loaded> {
   let loader: Loader | undefined;
+  let digestStart = 0n;
   const queue = new ByteQueue();
-  for await (const { version, payload } of blocksOf(chunks)) {
+  for await (const { version, payload, digest } of blocksOf(chunks)) {
     loader ??= new Loader(store, clock, version);
+    digestStart = digest.readBigUInt64LE();
     queue.push(payload);
     if (queue.size >= loader.needed) queue.push(await loader.load(queue.take(queue.size)));
   }
   if (loader === undefined) throw damaged('its end is missing');
-  return loader.finish();
+  return loader.finish(digestStart);
 }
 
 /** Follows a file's entries, and puts its records in the store. */
@@ -48,6 +52,7 @@ class Loader {
   #restored = 0;
   #ended = false;
   #unixNanos: bigint | undefined;
+  #retires: bigint | undefined;
 
   constructor(store: Store, clock: Clock, version: number) {
     this.#decoder = new EntryDecoder(version);
@@ -65,10 +70,11 @@ class Loader {
     }
   }
 
-  finish(): Loaded {
+  finish(digestStart: bigint): Loaded {
     if (!this.#ended || this.#unixNanos === undefined) throw damaged('its end is missing');
     const records = this.#restored;
-    return { records, expired: this.#entries - records, savedMs: Number(this.#unixNanos / 1_000_000n) };
+    const savedMs = Number(this.#unixNanos / 1_000_000n);
+    return { records, expired: this.#entries - records, savedMs, id: this.#retires ?? digestStart };
   }
 
   /** Returns where it stopped: at a full batch, or at an entry that is not whole. */
@@ -78,13 +84,17 @@ class Loader {
     while (at < bytes.length && !this.#batch.full) {
       if (this.#ended) throw damaged('it goes on after its end');
       const tag: Tag = bytes[at];
-      const size = tag === Tag.Time || tag === Tag.End ? MARK_SIZE : this.#decoder.sizeAt(view, at);
+      const size =
+        tag === Tag.Time || tag === Tag.End || tag === Tag.Retires
+          ? MARK_SIZE
+          : this.#decoder.sizeAt(view, at);
       if (at + size > bytes.length) {
         this.needed = size;
         return at;
       }
       if (tag === Tag.Time) this.#setTime(view.getBigInt64(at + 1, true));
       else if (tag === Tag.End) this.#end(view.getBigUint64(at + 1, true));
+      else if (tag === Tag.Retires) this.#retires = view.getBigUint64(at + 1, true);
       else this.#add(view, at);
       at += size;
     }

@@ -17,12 +17,38 @@ export interface SnapshotParts {
   readonly log: Logger;
 }
 
+/** What a journal does around one save. */
+export interface HandOver {
+  /** The id of the last journal file that the snapshot makes needless. */
+  readonly retires: bigint | undefined;
+  /** Called when the records are written. If it rejects, the snapshot does not replace the previous one. */
+  secure(): Promise<void>;
+  /** Called once the snapshot is safely in place, with its size. */
+  finish(bytes: number): Promise<void>;
+}
+
+/** A journal, as the snapshots see it. */
+export interface Sequel {
+  /** Whether the next save should not wait for the interval. */
+  readonly needsSave: boolean;
+  /** Whether it holds every change that was acknowledged. */
+  readonly keepsChanges: boolean;
+  beginSave(): Promise<HandOver>;
+  /** Ends the writing. A save after this retires the whole journal. */
+  close(): Promise<void>;
+}
+
+/** After a failure, a save that a journal needs waits only this long. */
+const RETRY_MS = 1000;
+
 /** One server's hold on its snapshot file, and the schedule of its saves. */
 export class Snapshots {
   readonly #parts: SnapshotParts;
   readonly #unlock: Unlock;
   readonly #complaints: Logger;
   readonly #stopping = new AbortController();
+  #sequel: Sequel | undefined;
+  #loadedId = 0n;
   #lastSavedMs: number | undefined;
   #failures = 0;
   #failing = false;
@@ -58,6 +84,16 @@ export class Snapshots {
     this.#complaints = throttled(parts.log);
   }
 
+  /** The real path. */
+  get file(): string {
+    return this.#parts.file;
+  }
+
+  /** The id of the snapshot that was loaded, or 0 if there was none. */
+  get loadedId(): bigint {
+    return this.#loadedId;
+  }
+
   /** Unix milliseconds of the last complete snapshot, saved or loaded. */
   get lastSavedMs(): number | undefined {
     return this.#lastSavedMs;
@@ -68,12 +104,31 @@ export class Snapshots {
     return this.#failures;
   }
 
+  /** Has a journal take part in every save, and makes the save that it needs before anything is served. */
+  async attach(sequel: Sequel): Promise<void> {
+    this.#sequel = sequel;
+    if (sequel.needsSave) await this.#tryToSave('info');
+  }
+
   /** Begins the periodic saves. */
   start(): void {
     if (this.#stopping.signal.aborted) return;
-    this.#timer = setTimeout(() => {
-      this.#saving = this.#savePeriodically();
-    }, this.#parts.intervalMs).unref();
+    const { intervalMs } = this.#parts;
+    const soonMs = this.#failing ? Math.min(RETRY_MS, intervalMs) : 0;
+    this.#timer = setTimeout(
+      () => {
+        this.#timer = undefined;
+        this.#saving = this.#tryToSave(this.#failing ? 'info' : 'debug').then(() => this.start());
+      },
+      this.#sequel?.needsSave ? soonMs : intervalMs,
+    ).unref();
+  }
+
+  /** Brings the next save forward, because the journal has come to need it. */
+  hurry(): void {
+    if (this.#timer === undefined) return;
+    clearTimeout(this.#timer);
+    this.start();
   }
 
   /** Unlocks without saving. */
@@ -92,6 +147,7 @@ export class Snapshots {
     const loaded = await readIfPresent(file, (chunks) => readSnapshot(chunks, store, clock));
     if (loaded === undefined) return;
     const { records, expired, savedMs } = loaded;
+    this.#loadedId = loaded.id;
     this.#lastSavedMs = savedMs;
     log.info({ file, records, expired, ms: Math.round(performance.now() - began) }, 'Loaded the snapshot');
     const { evicted = 0 } = await store.totals();
@@ -101,18 +157,22 @@ export class Snapshots {
   async #save(level: 'debug' | 'info', signal?: AbortSignal): Promise<void> {
     const { file, store, clock, log } = this.#parts;
     const began = performance.now();
-    const { records, bytes, savedMs } = await replace(file, (write) =>
-      writeSnapshot(write, store, clock, signal),
-    );
+    const handOver = await this.#sequel?.beginSave();
+    const { records, bytes, savedMs } = await replace(file, async (write) => {
+      const saved = await writeSnapshot(write, store, clock, signal, handOver?.retires);
+      await handOver?.secure();
+      return saved;
+    });
     this.#lastSavedMs = savedMs;
+    await handOver?.finish(bytes);
     this.#failing = false;
     log[level]({ file, records, bytes, ms: Math.round(performance.now() - began) }, 'Saved the snapshot');
   }
 
-  async #savePeriodically(): Promise<void> {
+  async #tryToSave(level: 'debug' | 'info'): Promise<void> {
     const { signal } = this.#stopping;
     try {
-      await this.#save(this.#failing ? 'info' : 'debug', signal);
+      await this.#save(level, signal);
     } catch (error) {
       if (signal.aborted) return;
       this.#failures++;
@@ -122,7 +182,6 @@ export class Snapshots {
         'Could not save the snapshot; the previous one is kept, and the server will try again',
       );
     }
-    this.start();
   }
 
   async #saveAtLast(): Promise<void> {
@@ -131,9 +190,10 @@ export class Snapshots {
       await this.#save('info');
     } catch (cause) {
       this.#failures++;
+      const fate = this.#sequel?.keepsChanges ? 'are only in the journal' : 'are lost';
       throw new ThrottrError(
         'ERR_SNAPSHOT_SAVE',
-        `Could not save the snapshot ${JSON.stringify(this.#parts.file)} (${messageOf(cause)}), so changes since the previous one are lost; check the space and permissions of its folder.`,
+        `Could not save the snapshot ${JSON.stringify(this.#parts.file)} (${messageOf(cause)}), so changes since the previous one ${fate}; check the space and permissions of its folder.`,
         { cause },
       );
     }
@@ -144,6 +204,7 @@ export class Snapshots {
     this.#stopping.abort();
     clearTimeout(this.#timer);
     await this.#saving;
+    await this.#sequel?.close();
   }
 }
 

@@ -25,6 +25,7 @@ export async function writeSnapshot(
   store: Store,
   clock: Clock,
   signal?: AbortSignal,
+  retires?: bigint,
 ): Promise<Saved> {
   const header = fileHeader();
   const encoder = new Encoder(header);
@@ -41,6 +42,7 @@ export async function writeSnapshot(
   };
 
   await write(header);
+  if (retires !== undefined) encoder.addRetires(retires);
   const scan = await store.scan(true);
   for (let part = 0; part < scan.parts; part++) {
     signal?.throwIfAborted();
@@ -81,6 +83,10 @@ class Encoder {
 
   addTime(unixNanos: bigint): void {
     this.#addMark(Tag.Time, unixNanos);
+  }
+
+  addRetires(id: bigint): void {
+    this.#addMark(Tag.Retires, BigInt.asIntN(64, id));
   }
 
   addEnd(): void {
