@@ -24,6 +24,7 @@ test('an embedded server defaults to loopback, uint16 and silence', () => {
     maxBuffered: undefined,
     requestTimeout: 60_000,
     snapshotInterval: 30_000,
+    journal: 'off',
     logLevel: 'silent',
   });
 });

@@ -4,6 +4,7 @@ import { fuzzEnvoyFile } from './targets/envoy-file.js';
 import { fuzzFlin } from './targets/flin.js';
 import { fuzzGrpc } from './targets/grpc.js';
 import { fuzzHttp } from './targets/http.js';
+import { fuzzJournal } from './targets/journal.js';
 import { fuzzMemcrab } from './targets/memcrab.js';
 import { fuzzOptions } from './targets/options.js';
 import { fuzzPolicyFile } from './targets/policy-file.js';
@@ -25,6 +26,7 @@ export const TARGETS: readonly Target[] = [
   { name: 'policy-file', run: fuzzPolicyFile, brief: 300 },
   { name: 'envoy-file', run: fuzzEnvoyFile, brief: 300 },
   { name: 'snapshot', run: fuzzSnapshot, brief: 40 },
+  { name: 'journal', run: fuzzJournal, brief: 60 },
   { name: 'table', run: fuzzTable, brief: 40, needsAddon: true },
   { name: 'limiters', run: fuzzLimiters, brief: 15, needsAddon: true },
   { name: 'stream-loop', run: fuzzStreamLoop, brief: 50, needsAddon: true },

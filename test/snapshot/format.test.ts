@@ -29,6 +29,7 @@ describeLocalStores((open) => {
     const driver = open();
     const file = readFileSync(new URL('../fixtures/format-1.snapshot', import.meta.url));
     expect(await load(file, driver, 1000)).toEqual({
+      id: file.readBigUInt64LE(file.length - 32),
       records: 6,
       expired: 0,
       savedMs: Date.parse('2030-01-01T00:00:41.250Z'),

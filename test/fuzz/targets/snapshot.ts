@@ -47,7 +47,7 @@ function anyState(random: Random, tag: Tag): Buffer {
 }
 
 /** The entries of a sound snapshot, and how many of its records are alive. */
-function anyEntries(random: Random, version: number) {
+export function anyEntries(random: Random, version: number) {
   const tags = [
     Tag.Counter,
     Tag.Buffer,
@@ -97,16 +97,16 @@ function useOf({ key: keyBytes, kind }: Found) {
 }
 
 /** The records that a store holds after reading, with its answers on the first few, or the message of the refusal. */
-async function load(create: typeof createJs, chunks: Buffer[]) {
+export async function load(create: typeof createJs, fill: (store, clock: Clock) => Promise<number | void>) {
   const store = create({ valueSize: 8 });
   const clock = new Clock(new ManualTime());
   try {
-    const { records } = await readSnapshot(chunks, store, clock);
+    const records = await fill(store, clock);
     const found: Found[] = [];
     const scan = await store.scan(true);
     for (let part = 0; part < scan.parts; part++) found.push(...recordsIn(await scan.next(clock)));
     checkRecords(found, await store.totals(), clock);
-    assert.equal(found.length, records);
+    if (records !== undefined) assert.equal(found.length, records);
     found.sort((a, b) => a.key.compare(b.key));
     const answers = await new Driver(store).run(found.slice(0, 30).flatMap(useOf));
     return { rows: found.map(summaryOf), answers };
@@ -119,7 +119,7 @@ async function load(create: typeof createJs, chunks: Buffer[]) {
 }
 
 /** Damages an entry's fixed part, or one of its last words, which is where a state is. */
-function spoil(random: Random, entry: Buffer): Buffer {
+export function spoil(random: Random, entry: Buffer): Buffer {
   if (random.oneIn(2)) return bytes(mutate(random, entry.subarray(0, 28)), entry.subarray(28));
   const spoiled = Buffer.from(entry);
   const word = random.oneIn(2) ? random.edgy(64) : 1n << BigInt(random.below(64));
@@ -132,8 +132,9 @@ export const fuzzSnapshot: Case = async (random) => {
   const version = random.pick([1, 2, 2, 2]);
   const { entries, alive } = anyEntries(random, version);
   async function outcome(file: Buffer) {
-    const whole = await load(createJs, [file]);
-    assert.deepEqual(await load(addon ? createNative : createJs, cut(random, file)), whole);
+    const read = (chunks) => async (store, clock) => (await readSnapshot(chunks, store, clock)).records;
+    const whole = await load(createJs, read([file]));
+    assert.deepEqual(await load(addon ? createNative : createJs, read(cut(random, file))), whole);
     return whole;
   }
 
