@@ -5,6 +5,7 @@ import flin from './scenarios/flin.js';
 import gateway from './scenarios/gateway.js';
 import http from './scenarios/http.js';
 import idle from './scenarios/idle.js';
+import journal from './scenarios/journal.js';
 import limit from './scenarios/limit.js';
 import memory from './scenarios/memory.js';
 import pauses from './scenarios/pauses.js';
@@ -57,4 +58,5 @@ export const SCENARIOS = {
   scale,
   pauses,
   snapshot,
+  journal,
 };

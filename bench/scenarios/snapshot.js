@@ -1,8 +1,8 @@
-import { existsSync, mkdtempSync, rmSync, statSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { compact, target } from '../figures.js';
+import { inTemporaryFolder } from '../folder.js';
 
 const GIVE_UP_MS = 60_000;
 
@@ -82,15 +82,5 @@ async function measure(bench, file) {
 /** @type {import('../scenarios.js').Scenario} */
 export default {
   title: 'Snapshots',
-  async run(bench) {
-    const folder = mkdtempSync(join(tmpdir(), 'throttr-'));
-    const remove = () => rmSync(folder, { recursive: true, force: true });
-    process.on('exit', remove);
-    try {
-      return await measure(bench, join(folder, 'bench.snapshot'));
-    } finally {
-      process.off('exit', remove);
-      remove();
-    }
-  },
+  run: (bench) => inTemporaryFolder((folder) => measure(bench, join(folder, 'bench.snapshot'))),
 };
