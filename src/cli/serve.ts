@@ -3,11 +3,12 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { isatty } from 'node:tty';
 import { type Command, Option } from 'commander';
 import { ThrottrError } from '../base/errors.js';
-import { FLAGS, optionsFrom } from '../config/flags.js';
-import type { ServerOptions } from '../config/options.js';
+import { type Flag, FLAGS, optionsFrom } from '../config/flags.js';
+import type { OptionName, ServerOptions } from '../config/options.js';
 import type * as Library from '../index.js';
 import { addTextFlag } from './arguments.js';
 import { EXIT_ERROR } from './exit.js';
+import { FLAG_GROUPS } from './flag-groups.js';
 import { complain } from './output.js';
 import { Signals } from './signals.js';
 
@@ -18,10 +19,12 @@ const TERMINALS = [0, 1, 2].filter(isatty);
 /** Serving is both the `serve` subcommand and what the program does without one. */
 export function addServeCommand(program: Command): void {
   const command = program.command('serve').description('run the server (the default)');
-  for (const { usage, help, variable, default: preset } of FLAGS) {
-    const description = `${help} (${preset === undefined ? '' : `default: ${preset}, `}env: ${variable})`;
-    for (const each of [program, command])
-      addTextFlag(each, new Option(usage, description).helpGroup('Server options:'));
+  for (const [group, names] of Object.entries(FLAG_GROUPS)) {
+    for (const { usage, help, variable, default: preset } of names.flatMap(flagsNamed)) {
+      const description = `${help} (${preset === undefined ? '' : `default: ${preset}, `}env: ${variable})`;
+      for (const each of [program, command])
+        addTextFlag(each, new Option(usage, description).helpGroup(group));
+    }
   }
   for (const each of [program, command]) {
     each.allowExcessArguments().action(() => {
@@ -32,6 +35,10 @@ export function addServeCommand(program: Command): void {
       return serve(optionsFrom({ ...program.opts(), ...each.opts() }, process.env));
     });
   }
+}
+
+function flagsNamed(name: OptionName): Flag[] {
+  return FLAGS.filter((flag) => flag.name === name);
 }
 
 async function serve(options: ServerOptions): Promise<never> {
