@@ -169,15 +169,15 @@ describe('redis-benchmark', () => {
 });
 
 describe("the manual's examples", () => {
-  async function example(language: string, place = 0) {
+  async function example(language: string, place = 0, page = PAGE) {
     const { port } = await start({ authToken: undefined });
-    return blocksOf(PAGE, language)[place].replaceAll('6380', `${port}`);
+    return blocksOf(page, language)[place].replaceAll('6380', `${port}`);
   }
   const words = (text: string) => text.trim().split(/\s+/);
 
-  it('print what they promise in Python', SLOW, async (context) => {
+  it.for([PAGE, 'README.md'])('print what they promise in Python, in %s', SLOW, async (page, context) => {
     need(context, 'python3');
-    const code = await example('python');
+    const code = await example('python', 0, page);
     expect(words((await python('-c', code)).stdout)).toEqual(words(promisedBy(code).join(' ')));
   });
 

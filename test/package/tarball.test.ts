@@ -1,4 +1,4 @@
-import { appendFileSync, cpSync, existsSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
+import { appendFileSync, cpSync, existsSync, readdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { portableLinkFlags } from '../../scripts/prebuilds/old-glibc.mjs';
@@ -37,6 +37,8 @@ describe('the tarball', () => {
       'LICENSE',
       'README.md',
       'package.json',
+      ...readdirSync(join(ROOT, 'deploy')).map((name) => `deploy/${name}`),
+      ...readdirSync(join(ROOT, 'docs')).flatMap((name) => (name.endsWith('.md') ? [`docs/${name}`] : [])),
       ...TARGETS.flatMap(({ file }) => [file, `${file}.sha256`]),
     ];
     expect(others.sort()).toEqual(expected.sort());
