@@ -3,6 +3,7 @@ import { CONTENDERS, versionOf } from './contenders.js';
 import { medians } from './figures.js';
 import { chooseCores, rssBytes } from './processes.js';
 import { freePort, Server } from './server.js';
+import { TurnMeter } from './turn-meter.js';
 
 /** `quick` only shows that the benchmark works. Times are in seconds. */
 const SIZES = {
@@ -66,14 +67,19 @@ export class Bench {
     for (const name of names) {
       const { program, label } = CONTENDERS[name];
       if (program && !versionOf(program)) {
-        this.#skipped.push(`${label} was skipped: ${program} is not installed.`);
-        this.progress(this.#skipped.at(-1));
+        this.skip(label, program);
         continue;
       }
       started.push(await Server.start(name, { cores: this.cores, ...options }));
       this.#servers.push(started.at(-1));
     }
     return started;
+  }
+
+  /** Leaves a note in the report. */
+  skip(what, missingProgram) {
+    this.#skipped.push(`${what} was skipped: ${missingProgram} is not installed.`);
+    this.progress(this.#skipped.at(-1));
   }
 
   /**
@@ -98,11 +104,11 @@ export class Bench {
   }
 
   /** Fills a new server and reports what that did to its resident memory. */
-  async weigh(server, keys, mode) {
+  async weigh(server, keys, fill = () => server.fill(keys)) {
     this.progress(`filling ${server.label} with ${keys.toLocaleString('en')} keys`);
     await delay(this.size.settle * 500);
     const emptyRss = rssBytes(server.pid);
-    const growth = await server.fill(keys, mode);
+    const growth = await fill();
     await delay(this.size.settle * 500);
     return { server, growth, emptyRss, bytesPerKey: (rssBytes(server.pid) - emptyRss) / keys };
   }
@@ -112,8 +118,11 @@ export class Bench {
     if (!this.#grown.has(keys)) {
       const httpPort = await freePort();
       const args = ['--value-size', 'uint32', '--http-port', String(httpPort)];
-      const server = await Server.start('native', { cores: this.cores, args, workload: 'throttr-uint32' });
-      this.#grown.set(keys, { httpPort, ...(await this.weigh(server, keys, 'watch-growth')) });
+      const meter = new TurnMeter();
+      const options = { cores: this.cores, command: meter.command, args, workload: 'throttr-uint32' };
+      const server = await Server.start('native', options);
+      const fill = () => meter.during(() => server.fill(keys, 'watch-growth'));
+      this.#grown.set(keys, { httpPort, meter, ...(await this.weigh(server, keys, fill)) });
     }
     return this.#grown.get(keys);
   }

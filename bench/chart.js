@@ -2,7 +2,7 @@ import { compact } from './figures.js';
 
 /** @typedef {{ title: string, bars: { name: string, label: string, value: number }[] }} Panel */
 
-const [WIDTH, MARGIN, BARS_AT, MAX_BAR, ROW] = [720, 20, 112, 530, 26];
+const [WIDTH, MARGIN, BARS_AT, MAX_BAR, ROW] = [720, 20, 148, 494, 26];
 const KINDS = { native: 'ours', fallback: 'fallback', ceiling: 'ceiling' };
 
 // The chart paints its own background, so it is legible even where a page's theme is not the system's.

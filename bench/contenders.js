@@ -2,6 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { userInfo } from 'node:os';
 import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { programFromConda, VALKEY_PACKAGE } from '../scripts/conda.mjs';
 import { compiled } from './compile.js';
 import { nginxCommand } from './nginx.js';
 
@@ -11,10 +12,12 @@ import { nginxCommand } from './nginx.js';
  * @property {string} workload a row of native/workloads.c
  * @property {(port: string, portFlag?: string) => string[]} command
  * @property {string} [program] what must be installed; without it the contender is skipped
+ * @property {string} [version] its own, if `program` only fetches it
  * @property {boolean} [keyless] it stores nothing, so no keys are created
  */
 
 const CLI = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url));
+const CURRENT_REDIS_PACKAGE = 'redis-server=8.8.0';
 const MAX_CONNECTIONS = '11000';
 /** The size of the `throttr` workload's request. */
 const DECREASE_BYTES = '22';
@@ -46,20 +49,50 @@ const throttr = (store, streams) => (port, portFlag) => [
   streams,
 ];
 
+/** One with a `condaPackage` is fetched from conda-forge, and is missing without micromamba. Its label has its major version. */
+function redisLike(name, program, condaPackage) {
+  const locate = () => (condaPackage ? programFromConda(condaPackage, program) : program);
+  const version = condaPackage?.split('=')[1] ?? versionOf(program);
+  return {
+    label: version ? `${name} ${parseInt(version)}` : name,
+    workload: 'redis',
+    program: condaPackage ? 'micromamba' : program,
+    version,
+    command: (port) => [
+      ...[locate(), '--bind', '127.0.0.1', '--port', port, '--maxclients', MAX_CONNECTIONS],
+      // A folder with no dump in it to load.
+      ...['--save', '', '--appendonly', 'no', '--dir', dirname(compiled('loadgen'))],
+    ],
+  };
+}
+
+const throttlecrab = (transport, workload) => ({
+  label: 'throttlecrab',
+  workload,
+  program: 'throttlecrab-server',
+  command: (port) => [
+    ...[
+      'throttlecrab-server',
+      `--${transport}`,
+      `--${transport}-host`,
+      '127.0.0.1',
+      `--${transport}-port`,
+      port,
+    ],
+    // By default it also keeps a list of the most denied keys, and logs more.
+    ...['--max-denied-keys', '0', '--log-level', 'error'],
+  ],
+});
+
 /** @type {Record<string, Contender>} */
 export const CONTENDERS = {
   native: { label: 'Native', workload: 'throttr', command: throttr('native', 'native') },
   fallback: { label: 'Fallback', workload: 'throttr', command: throttr('js', 'node') },
-  redis: {
-    label: 'Redis',
-    workload: 'redis',
-    program: 'redis-server',
-    command: (port) => [
-      ...['redis-server', '--bind', '127.0.0.1', '--port', port, '--maxclients', MAX_CONNECTIONS],
-      // A folder with no dump in it to load.
-      ...['--save', '', '--appendonly', 'no', '--dir', dirname(compiled('loadgen'))],
-    ],
-  },
+  redis: redisLike('Redis', 'redis-server'),
+  'current-redis': redisLike('Redis', 'redis-server', CURRENT_REDIS_PACKAGE),
+  valkey: redisLike('Valkey', 'valkey-server', VALKEY_PACKAGE),
+  'throttlecrab-resp': throttlecrab('redis', 'throttlecrab-resp'),
+  'throttlecrab-http': throttlecrab('http', 'throttlecrab-http'),
   memcached: {
     label: 'memcached',
     workload: 'memcached',
@@ -94,8 +127,12 @@ export const CONTENDERS = {
 
 /** @returns {string | undefined} nothing if the program is not installed */
 export function versionOf(program) {
-  const { error, stdout, stderr } = spawnSync(program, [program === 'nginx' ? '-v' : '--version'], {
-    encoding: 'utf8',
-  });
+  const { error, stdout, stderr } = spawnSync(
+    program,
+    [{ nginx: '-v', openssl: 'version' }[program] ?? '--version'],
+    {
+      encoding: 'utf8',
+    },
+  );
   return error ? undefined : (/\d+(\.\d+)+/.exec(stdout || stderr)?.[0] ?? 'of unknown version');
 }

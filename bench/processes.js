@@ -1,5 +1,5 @@
 // Starting children on a core, reading what they use, and leaving none behind.
-import { execFileSync, spawn } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 
 /** @type {Set<import('node:child_process').ChildProcess>} */
@@ -16,7 +16,7 @@ function status(pid, field) {
   return new RegExp(`^${field}:\\s*(\\S+)`, 'm').exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1];
 }
 
-/** Cores from both ends of those allowed, since neighbours may be two threads of one. `io` may be `load`. */
+/** Cores from both ends of those allowed, since neighbours may be two threads of one. */
 export function chooseCores() {
   const allowed = status('self', 'Cpus_allowed_list')
     .split(',')
@@ -26,7 +26,7 @@ export function chooseCores() {
     });
   if (allowed.length < 2)
     throw new Error('The benchmark needs two cores, one for the server and one for the load.');
-  return { server: allowed.at(-1), load: allowed[0], io: allowed.at(-2) };
+  return { server: allowed.at(-1), load: allowed[0] };
 }
 
 /**
@@ -64,11 +64,6 @@ export function launch(command, core, { ipc } = {}) {
       }),
     kill: () => (child.kill('SIGKILL'), ended),
   };
-}
-
-/** Moves the main thread alone; the process's other threads stay where they are. */
-export function pinMainThread(pid, core) {
-  execFileSync('taskset', ['-cp', String(core), String(pid)], { stdio: 'ignore' });
 }
 
 export const rssBytes = (pid) => Number(status(pid, 'VmRSS')) * 1024;

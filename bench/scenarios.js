@@ -1,5 +1,6 @@
 import client from './scenarios/client.js';
 import envoy from './scenarios/envoy.js';
+import express from './scenarios/express.js';
 import fanOut from './scenarios/fan-out.js';
 import flin from './scenarios/flin.js';
 import gateway from './scenarios/gateway.js';
@@ -17,6 +18,7 @@ import shared from './scenarios/shared.js';
 import snapshot from './scenarios/snapshot.js';
 import stores from './scenarios/stores.js';
 import threads from './scenarios/threads.js';
+import tls from './scenarios/tls.js';
 import visitor from './scenarios/visitor.js';
 
 /**
@@ -50,6 +52,8 @@ export const SCENARIOS = {
   shared,
   flin,
   client,
+  express,
+  tls,
   threads,
   'fan-out': fanOut,
   idle,

@@ -1,10 +1,12 @@
-// Fetches programs that Debian lacks and conda-forge has, for tests. It needs micromamba, and never downloads that.
+// Fetches programs that Debian lacks and conda-forge has, for tests and benchmarks. It needs micromamba, and never downloads that.
 import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const CACHE = fileURLToPath(new URL('../node_modules/.cache/conda', import.meta.url));
+
+export const VALKEY_PACKAGE = 'valkey-server=9.1.0';
 
 const isOnPath = (program) => !spawnSync(program, ['--version']).error;
 

@@ -2,10 +2,9 @@
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { programFromConda } from './conda.mjs';
+import { programFromConda, VALKEY_PACKAGE } from './conda.mjs';
 import { fail, run, say } from './step.mjs';
 
-const VALKEY_PACKAGE = 'valkey-server=9.1.0';
 const REDIS_SUITES = [
   'test/redis/',
   'test/store/contract.test.ts',

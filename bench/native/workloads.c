@@ -92,6 +92,13 @@ static char* redis_limit(char* out, uint64_t key) {
 KEYED(resp_limit, "*4\r\n$13\r\nTHROTTR.LIMIT\r\n$16\r\n", "\r\n$7\r\n1000000\r\n$2\r\n1h\r\n")
 #define RESP_ALLOWED BYTES("*6\r\n:1\r\n:#\r\n:#\r\n:0\r\n:0\r\n$-1\r\n")
 KEYED(redis_incr, "*2\r\n$4\r\nINCR\r\n$16\r\n", "\r\n")
+KEYED(
+    redis_increx, "*9\r\n$6\r\nINCREX\r\n$16\r\n",
+    "\r\n$5\r\nBYINT\r\n$1\r\n1\r\n$6\r\nUBOUND\r\n$7\r\n1000000\r\n$2\r\nEX\r\n$4\r\n3600\r\n$3\r\nENX\r\n")
+#define INCREX_ALLOWED BYTES("*2\r\n:#\r\n:1\r\n")
+// The rule is that of limit_bucket.
+KEYED(crab_throttle, "*5\r\n$8\r\nTHROTTLE\r\n$16\r\n", "\r\n$7\r\n1000000\r\n$4\r\n1000\r\n$4\r\n3600\r\n")
+#define CRAB_ALLOWED BYTES("*5\r\n:1\r\n:1000000\r\n:#\r\n:#\r\n:0\r\n")
 
 KEYED(redis_set, "*5\r\n$3\r\nSET\r\n$16\r\n", "\r\n$5\r\n65535\r\n$2\r\nEX\r\n$4\r\n3600\r\n")
 KEYED(redis_decr, "*2\r\n$4\r\nDECR\r\n$16\r\n", "\r\n")
@@ -126,6 +133,21 @@ KEYED(nginx_limit, "GET /limit?key=", " HTTP/1.1\r\n" CURL_HEADERS "\r\n")
         "Content-Type: image/gif\r\nContent-Length: 43\r\n"                              \
         "Last-Modified: Mon, 28 Sep 1970 06:00:00 GMT\r\nConnection: keep-alive\r\n\r\n" \
         "GIF89a????????????????????????????????????;")
+KEYED(crab_post,
+      "POST /throttle HTTP/1.1\r\n" CURL_HEADERS
+      "Content-Type: application/json\r\nContent-Length: 84\r\n\r\n{\"key\":\"",
+      "\",\"max_burst\":1000000,\"count_per_period\":1000,\"period\":3600}")
+#define CRAB_POST_ALLOWED                                                          \
+  BYTES(                                                                           \
+      "HTTP/1.1 200 OK\r\ncontent-type: application/json\r\ncontent-length: #\r\n" \
+      "date: ???, ?? ??? # #:#:# GMT\r\n\r\n"                                      \
+      "{\"allowed\":true,\"limit\":1000000,\"remaining\":#,\"reset_after\":#,\"retry_after\":0}")
+
+KEYED(express_page, "GET / HTTP/1.1\r\n" CURL_HEADERS "X-Api-Key: ", "\r\n\r\n")
+#define EXPRESS_PAGE(headers)                                       \
+  BYTES("HTTP/1.1 200 OK\r\nX-Powered-By: Express\r\n" headers DATE \
+        "Connection: keep-alive\r\nKeep-Alive: timeout=5\r\nContent-Length: 2\r\n\r\nok")
+#define EXPRESS_LEFT "RateLimit-Policy: \"default\";q=1000000;w=3600\r\nRateLimit: \"default\";r=#;t=#\r\n"
 
 // A browser's request as a proxy passes it on. The key is both the visitor's address and its X-Api-Key.
 #define BROWSER_HEADERS                                                                                  \
@@ -229,6 +251,17 @@ static const Workload WORKLOADS[] = {
     {.name = "redis-window", .create = {redis_limit, REDIS_ALLOWED}, .request = {redis_limit, REDIS_ALLOWED}},
     {.name = "resp", .create = {resp_limit, RESP_ALLOWED}, .request = {resp_limit, RESP_ALLOWED}},
     {.name = "redis-incr", .create = {redis_incr, BYTES(":#\r\n")}, .request = {redis_incr, BYTES(":#\r\n")}},
+    {.name = "redis-increx",
+     .create = {redis_increx, INCREX_ALLOWED},
+     .request = {redis_increx, INCREX_ALLOWED}},
+    {.name = "throttlecrab-resp",
+     .create = {crab_throttle, CRAB_ALLOWED},
+     .request = {crab_throttle, CRAB_ALLOWED}},
+    {.name = "throttlecrab-http",
+     .create = {crab_post, CRAB_POST_ALLOWED},
+     .request = {crab_post, CRAB_POST_ALLOWED}},
+    {.name = "express", .request = {express_page, EXPRESS_PAGE("")}},
+    {.name = "express-limited", .request = {express_page, EXPRESS_PAGE(EXPRESS_LEFT)}},
     {.name = "http", .create = {http_limit, HTTP_ALLOWED}, .request = {http_limit, HTTP_ALLOWED}},
     {.name = "http-slow", .create = {http_limit, HTTP_ALLOWED}, .request = {http_slow_limit, HTTP_ALLOWED}},
     {.name = "nginx", .create = {nginx_limit, NGINX_ALLOWED}, .request = {nginx_limit, NGINX_ALLOWED}},

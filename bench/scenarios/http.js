@@ -8,7 +8,7 @@ export default {
   title: 'Decisions over HTTP',
   async run(bench) {
     const ours = await bench.start(['native', 'fallback'], { portFlag: '--http-port', workload: 'http' });
-    const servers = [...ours, ...(await bench.start(['nginx', 'http-ceiling']))];
+    const servers = [...ours, ...(await bench.start(['nginx', 'throttlecrab-http', 'http-ceiling']))];
     for (const server of servers) await server.fill(KEYS);
     // A server of its own, or its garbage would be collected during the rounds of the fast way.
     const [slow] = await bench.start(['native'], {
@@ -30,7 +30,7 @@ export default {
     return {
       about:
         `${CONNECTIONS} keep-alive connections ask for decisions on ${written(KEYS)} keys, chosen at random: ` +
-        '`POST /v1/limit` with its RateLimit headers, or `limit_req` in front of `empty_gif` on one nginx worker with no access log.',
+        "`POST /v1/limit` with its RateLimit headers, throttlecrab's `POST /throttle`, or `limit_req` in front of `empty_gif` on one nginx worker with no access log.",
       rows,
       columns: {
         Server: (row) => row.server.label,
@@ -46,6 +46,13 @@ export default {
         const name = depth === 1 ? 'Unpipelined' : `Depth ${depth}`;
         return [
           target(`${name}, to nginx`, toNginx(rowOf('native', depth)), 'at least', 1.1, 'x'),
+          target(
+            `${name}, to throttlecrab`,
+            rowOf('native', depth).perSecond / rowOf('throttlecrab-http', depth)?.perSecond,
+            'over',
+            1,
+            'x',
+          ),
           target(`${name} p99, to nginx's`, toNginx(rowOf('native', depth), 'p99Us'), 'at most', 1, 'x'),
         ];
       }),

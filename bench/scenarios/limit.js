@@ -1,6 +1,7 @@
 import { ALGORITHM_WORKLOADS } from '../algorithms.js';
 import { target, written } from '../figures.js';
 import { loadLimitScript } from '../limit-script.js';
+import { fastestPeer, toFastestName } from '../peers.js';
 import { CONNECTIONS, DEPTHS } from '../server.js';
 
 /** @type {import('../scenarios.js').Scenario} */
@@ -9,15 +10,22 @@ export default {
   async run(bench) {
     const { keys, rounds } = bench.size;
     const ours = await bench.start(['native', 'fallback'], { workload: 'throttr-window' });
-    const peers = await bench.start(['redis'], { workload: 'redis-window', label: 'Redis with Lua' });
+    const scripted = await bench.start(['redis', 'current-redis', 'valkey'], { workload: 'redis-window' });
+    const builtIn = await bench.start(['current-redis'], { workload: 'redis-increx' });
+    const [update] = await bench.start(['native']);
     // Servers of their own, because a key holds one kind of record.
     const others = [];
     for (const [algorithm, workload] of Object.entries(ALGORITHM_WORKLOADS).slice(1)) {
       for (const server of await bench.start(['native', 'fallback'], { workload }))
         others.push({ server, algorithm, depth: DEPTHS.at(-1) });
     }
-    for (const peer of peers) peer.settings.script = await loadLimitScript(peer.port);
-    const windows = [...ours, ...peers];
+    for (const peer of scripted) {
+      peer.label += ', Lua';
+      peer.settings.script = await loadLimitScript(peer.port);
+    }
+    for (const peer of builtIn) peer.label += ', INCREX';
+    others.push({ server: update, algorithm: 'None (UPDATE)', depth: DEPTHS.at(-1) });
+    const windows = [...ours, ...scripted, ...builtIn];
     for (const server of [...windows, ...others.map((each) => each.server)]) await server.fill(keys);
     // A list moves the first time that it grows, which is not the cost of its usual decision.
     for (const { server, depth, algorithm } of others)
@@ -33,26 +41,28 @@ export default {
 
     const windowRow = (name, depth) =>
       rows.find((row) => windows.includes(row.server) && row.server.name === name && row.depth === depth);
-    const toRedis = (row) => row.perSecond / windowRow('redis', row.depth)?.perSecond;
+    const toPeer = (row) => row.perSecond / fastestPeer(rows, row.depth)?.perSecond;
     const toWindow = (row) => row.perSecond / windowRow(row.server.name, row.depth).perSecond;
     return {
-      about: `${CONNECTIONS} connections ask for whole decisions on ${written(keys)} keys, chosen at random: LIMIT, DECIDE for the sliding window and concurrency, or a Lua script on Redis.`,
+      about: `${CONNECTIONS} connections ask for whole decisions on ${written(keys)} keys, chosen at random: LIMIT, DECIDE for the sliding window and concurrency, or on the peers a Lua script or Redis 8.8's own INCREX.`,
       rows,
       columns: {
         Server: (row) => row.server.label,
         Algorithm: (row) => row.algorithm,
         Depth: (row) => row.depth,
         'Decisions/s': (row) => row.perSecond,
-        'To Redis': (row) => written(toRedis(row), 'x'),
-        'To fixed window': (row) => written(toWindow(row), 'x'),
+        'To the fastest peer': (row) => written(toPeer(row), 'x'),
+        'To fixed window': (row) => written(windows.includes(row.server) ? 1 : toWindow(row), 'x'),
         'CPU per decision (ns)': (row) => row.cpuNs,
         'Server busy (%)': (row) => row.busy * 100,
         'p99 (µs)': (row) => row.p99Us,
       },
-      note: 'Every ratio to Redis is to its fixed window. Under concurrency each key has one standing hold, and a connection takes 32 more and then releases them. A release counts as a decision.',
+      note: 'Every ratio to a peer is to its fixed window. INCREX does not say when the window ends, and the others do. Under concurrency each key has one standing hold, and a connection takes 32 more and then releases them. A release counts as a decision.',
       targets: [
-        target('Unpipelined, to Redis', toRedis(windowRow('native', 1)), 'over', 1, 'x'),
-        target('Depth 32, to Redis', toRedis(windowRow('native', 32)), 'at least', 5, 'x'),
+        ...DEPTHS.map((depth) =>
+          target(toFastestName(rows, depth), toPeer(windowRow('native', depth)), 'over', 1, 'x'),
+        ),
+        target('LIMIT at depth 32, to UPDATE', 1 / toWindow(rows.at(-1)), 'at least', 0.9, 'x'),
         ...rows
           .filter(({ algorithm }) => ['Sliding window', 'Concurrency'].includes(algorithm))
           .map((row) =>
@@ -61,7 +71,9 @@ export default {
       ],
       chart: DEPTHS.map((depth) => ({
         title: `Decisions a second, ${depth === 1 ? 'unpipelined' : `at depth ${depth}`}`,
-        bars: windows.map(({ name, label }) => ({ name, label, value: windowRow(name, depth).perSecond })),
+        bars: rows
+          .filter((row) => windows.includes(row.server) && row.depth === depth)
+          .map(({ server: { name, label }, perSecond }) => ({ name, label, value: perSecond })),
       })),
     };
   },

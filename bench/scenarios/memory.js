@@ -15,7 +15,7 @@ export default {
     const add = (record, { server, bytesPerKey }) =>
       rows.push({ server, record, keys: server.keys, bytesPerKey });
     for (const keys of [many, most]) add(COUNTER, await bench.grown(keys));
-    for (const server of await bench.start(['fallback', 'redis', 'memcached'])) {
+    for (const server of await bench.start(['fallback', 'redis', 'current-redis', 'valkey', 'memcached'])) {
       add(COUNTER, await bench.weigh(server, many));
     }
     for (const [algorithm, workload] of Object.entries(WORKLOADS)) {

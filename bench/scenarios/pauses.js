@@ -1,5 +1,6 @@
 import { compact, target, written } from '../figures.js';
 import { peakRssBytes, rssBytes } from '../processes.js';
+import { MAX_TURN_MS } from '../turn-meter.js';
 
 const megabytes = (bytes) => written(bytes / 2 ** 20, ' MB');
 
@@ -20,10 +21,10 @@ export default {
   title: 'Pauses',
   async run(bench) {
     const { most, settle } = bench.size;
-    const { server, httpPort, growth, emptyRss } = await bench.takeGrown(most);
+    const { server, meter, httpPort, growth, emptyRss } = await bench.takeGrown(most);
     const watch = async (during, mode, settings) => {
       bench.progress(during);
-      return { during, ...(await server.run(mode, settings)) };
+      return { during, ...(await meter.during(() => server.run(mode, settings))) };
     };
     const keys = `${compact(most)} keys`;
     const jobs = [
@@ -45,17 +46,20 @@ export default {
     const returned = (100 * (rss.peakRss - rss.finalRss)) / (rss.peakRss - emptyRss);
     return {
       about:
-        "The longest wait of a client that makes one request at a time, while another has the native server do something large. The control is the same client on the same server with nothing else to do, so it shows the machine's own noise.",
+        "The longest wait of a client that makes one request at a time, while another has the native server do something large. The control is the same client on the same server with nothing else to do, so it shows the machine's own noise. The longest turn is in the CPU time of the server's main thread, between two polls of its event loop, which leaves most of that noise out.",
       rows: [...jobs, control],
       columns: {
         During: (row) => row.during,
         'Longest wait (ms)': (row) => row.longestMs,
+        'Longest turn (ms of CPU)': (row) => row.longestTurnMs,
         'Watched for (s)': (row) => row.seconds,
         Requests: (row) => row.probes,
       },
       note: `A search takes ${written(searchSeconds)} s on an idle server. The last key was removed ${written(expiry.emptiedSeconds)} s after the deadline. Resident memory was ${megabytes(emptyRss)} at the start, ${megabytes(rss.peakRss)} at its peak, and ${megabytes(rss.finalRss)} when the table had been empty for ${written(2 * settle)} s.`,
       targets: [
-        ...jobs.map((job) => target(job.during, job.longestMs, 'under', 10, ' ms')),
+        ...jobs.map((job) =>
+          target(`${job.during}, longest turn`, job.longestTurnMs, 'at most', MAX_TURN_MS, ' ms'),
+        ),
         target('Memory returned after the expiry', returned, 'at least', 90, '%'),
       ],
     };

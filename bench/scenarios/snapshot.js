@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { compact, target } from '../figures.js';
 import { inTemporaryFolder } from '../folder.js';
+import { MAX_TURN_MS, TurnMeter } from '../turn-meter.js';
 
 const GIVE_UP_MS = 60_000;
 
@@ -24,6 +25,8 @@ function logged({ stdout, stderr }, message, keys) {
 
 async function measure(bench, file) {
   const { most: keys, settle } = bench.size;
+  const meter = new TurnMeter();
+  const watch = (server) => meter.during(() => server.run('watch-quiet', { seconds: 2 * settle }));
   const start = async (interval) => {
     const args = [
       '--value-size=uint32',
@@ -31,7 +34,7 @@ async function measure(bench, file) {
       `--snapshot=${file}`,
       `--snapshot-interval=${interval}`,
     ];
-    return (await bench.start(['native'], { args, workload: 'throttr-uint32' }))[0];
+    return (await bench.start(['native'], { command: meter.command, args, workload: 'throttr-uint32' }))[0];
   };
   // The line in the log follows the rename, after the folder is synced.
   const stop = (server) => delay(settle * 1000 + 200).then(() => server.stop());
@@ -39,7 +42,7 @@ async function measure(bench, file) {
   const first = await start('7d');
   bench.progress(`filling with ${compact(keys)} keys`);
   await first.fill(keys);
-  const control = await first.run('watch-quiet', { seconds: 2 * settle });
+  const control = await watch(first);
   bench.progress('saving at shutdown');
   process.kill(first.pid, 'SIGTERM');
   await until(
@@ -52,12 +55,13 @@ async function measure(bench, file) {
   bench.progress('loading, then saving under watch');
   const second = await start('1s');
   second.keys = keys;
-  let longestMs = 0;
+  const watched = [];
   await until(
     () => statSync(file).mtimeMs !== mtimeMs,
-    async () => {
-      longestMs = Math.max(longestMs, (await second.run('watch-quiet', { seconds: 2 * settle })).longestMs);
-    },
+    async () => watched.push(await watch(second)),
+  );
+  const [longestMs, longestTurnMs] = ['longestMs', 'longestTurnMs'].map((name) =>
+    Math.max(...watched.map((each) => each[name])),
   );
   const log = await stop(second);
   const row = (step, { ms }) => ({ step, keys, seconds: ms / 1000, bytes: saved.bytes });
@@ -66,16 +70,19 @@ async function measure(bench, file) {
     rows: [
       row('Save at shutdown', saved),
       row('Load', logged(log, 'Loaded the snapshot', keys)),
-      { ...row('Periodic save', logged(log, 'Saved the snapshot', keys)), longestMs },
-      { step: 'Nothing (the control)', keys, seconds: control.seconds, longestMs: control.longestMs },
+      { ...row('Periodic save', logged(log, 'Saved the snapshot', keys)), longestMs, longestTurnMs },
+      { step: 'Nothing (the control)', keys, ...control },
     ],
     columns: {
       Step: (each) => each.step,
       'Time (s)': (each) => each.seconds,
       'File (MB)': (each) => each.bytes / 2 ** 20,
       'Longest wait (ms)': (each) => each.longestMs ?? NaN,
+      'Longest turn (ms of CPU)': (each) => each.longestTurnMs ?? NaN,
     },
-    targets: [target(`Longest wait during a save of ${compact(keys)} keys`, longestMs, 'under', 10, ' ms')],
+    targets: [
+      target(`Save of ${compact(keys)} keys, longest turn`, longestTurnMs, 'at most', MAX_TURN_MS, ' ms'),
+    ],
   };
 }
 

@@ -1,19 +1,15 @@
-import { pinMainThread } from '../processes.js';
 import { DEPTHS } from '../server.js';
 
 /** @type {import('../scenarios.js').Scenario} */
 export default {
   title: 'I/O threads',
   async run(bench) {
-    const { cores } = bench;
     const cases = [];
     for (const threads of [1, 2]) {
-      const [server] = await bench.start(['native'], {
-        args: ['--threads', String(threads)],
-        cores: { ...cores, server: threads === 1 ? cores.server : cores.io },
-      });
+      const [server] = await bench.start(['native'], { args: ['--threads', String(threads)], cores: {} });
+      // A load generator that spins would keep an I/O thread from the core that they share.
+      server.settings.polls = 0;
       await server.fill(bench.size.keys);
-      pinMainThread(server.pid, cores.server);
       cases.push({ server, threads });
     }
     const rows = await bench.interleave(
@@ -26,12 +22,9 @@ export default {
       },
       Math.ceil(bench.size.rounds / 2),
     );
-    const where =
-      cores.io === cores.load
-        ? "shares the load generator's, which holds the measured rate down"
-        : 'has another';
     return {
-      about: `The same requests with \`--threads\`. The JavaScript thread has a core to itself, and the I/O thread ${where}.`,
+      about:
+        'The same requests with `--threads`. Nothing is pinned to a core here, and the load generator sleeps when it has nothing to do. With fewer than three cores, the threads and the load generator compete, so a second thread cannot raise the rate.',
       rows,
       columns: {
         Threads: (row) => row.threads,
