@@ -58,6 +58,11 @@ export class Appender {
     return !this.#failed;
   }
 
+  /** Waits, if it has to, until everything that was appended so far counts as written. */
+  written(): Eventually<boolean> {
+    return this.#stepsLeft > 0 ? this.#lastStep : !this.#failed;
+  }
+
   /** Syncs everything that was appended so far. */
   sync(): Promise<boolean> {
     return this.#enqueue(() => this.#syncAll());

@@ -44,6 +44,8 @@ export async function findChain(snapshot: string, snapshotId: bigint): Promise<C
   const live: LiveFile[] = [];
   for (const file of all.slice(all.findIndex(({ link }) => link?.id === snapshotId) + 1)) {
     const { link } = file;
+    // A start that could not remove an empty file has begun the chain again.
+    if (link?.follows === snapshotId && !live.some(hasFrames)) live.length = 0;
     if (link?.follows === (live.at(-1)?.link.id ?? snapshotId)) live.push({ ...file, link });
     else if (hasFrames(file)) throw mismatch(file.path, snapshot);
   }

@@ -116,6 +116,11 @@ export class Journal implements Sequel {
     }
   }
 
+  /** Whether every change so far may be acknowledged. */
+  written(): Eventually<boolean> {
+    return this.#writing?.appender.written() ?? false;
+  }
+
   async beginSave(): Promise<HandOver> {
     const appender = this.#writing?.appender;
     if (appender === undefined) return this.#handOverAll();

@@ -24,10 +24,17 @@ export class JournaledStore implements Store {
   run(batch: Batch, from: number, now: Instant): number | Promise<void> {
     if (!this.#journal.writable) return this.#runReads(batch, from, now);
     const stop = this.#store.run(batch, from, now);
-    const written = this.#journal.record(now);
+    let written = this.#journal.record(now);
+    // A removal that finds nothing tells its client that the key is gone, which an earlier one may have yet to write.
+    if (written === true && this.#journal.recordedBytes === 0 && hasRemoval(batch, from, stop))
+      written = this.written();
     if (typeof written !== 'boolean') return this.#holdBack(batch, from, stop, written);
     if (!written) failChanges(batch, from, stop);
     return stop;
+  }
+
+  written(): Eventually<boolean> {
+    return this.#journal.written();
   }
 
   totals(): Totals {
@@ -77,6 +84,14 @@ export class JournaledStore implements Store {
 function failChanges({ words }: Batch, from: number, to: number): void {
   for (let at = from; at < to; at += Field.Stride)
     if (mayChange(words[at + Field.Op])) words[at + Field.Status] = Status.Unavailable;
+}
+
+function hasRemoval({ words }: Batch, from: number, to: number): boolean {
+  for (let at = from; at < to; at += Field.Stride) {
+    const op: Op = words[at + Field.Op];
+    if (op === Op.Purge || op === Op.DeleteAll || op === Op.Release) return true;
+  }
+  return false;
 }
 
 function endOfValues({ words, end }: Batch, from: number): number {

@@ -104,6 +104,9 @@ export interface Store {
    */
   run(batch: Batch, from: number, now: Instant): number | Promise<void>;
 
+  /** Only a store with a journal has this. It says whether every change so far is in there, once that is known. */
+  written?(): Eventually<boolean>;
+
   /** Totalling takes the same time at any number of keys. */
   totals(): Eventually<Totals>;
 

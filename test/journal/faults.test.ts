@@ -5,9 +5,12 @@ import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promi
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { createClient } from '../../src/client/index.js';
 import { Status } from '../../src/store/batch.js';
+import { exchange } from '../cli/bin.js';
 import { snapshotPath } from '../snapshot/rig.js';
 import { insert, keysFrom, limit } from '../store/driver.js';
+import { memcrab } from '../support/cache-wire.js';
 import { describeLocalEngines } from '../support/engines.js';
+import { openResp } from '../support/resp.js';
 import { type Disk, diskError, watch } from './disk.js';
 import { type Image, imageOf, journalsIn, openRecords, place, SNAPSHOT } from './rig.js';
 
@@ -143,7 +146,14 @@ function stallSyncs(disk: Disk) {
 describeLocalEngines('a server with a journal', (start) => {
   async function serve(journal) {
     const { file, disk } = watchedPath();
-    const started = await start({ snapshot: file, journal, httpPort: 0, valueSize: 'uint32' });
+    const started = await start({
+      snapshot: file,
+      journal,
+      httpPort: 0,
+      respPort: 0,
+      memcrabPort: 0,
+      valueSize: 'uint32',
+    });
     const connect = () => {
       const client = createClient({ url: `127.0.0.1:${started.server.port}`, timeout: '30s' });
       onTestFinished(() => client.close());
@@ -152,7 +162,8 @@ describeLocalEngines('a server with a journal', (start) => {
     const http = (path, init?) => fetch(`http://127.0.0.1:${started.server.httpPort}${path}`, init);
     const metric = async (name) =>
       Number(new RegExp(`^throttr_${name} (\\S+)`, 'm').exec(await (await http('/metrics')).text())?.[1]);
-    return { ...started, file, disk, connect, http, metric };
+    const stored = async (kind = 'counter') => metric(`keys\\{kind="${kind}"\\}`);
+    return { ...started, file, disk, connect, http, metric, stored };
   }
   const RULE = { limit: 1_000_000, window: '1h' };
 
@@ -186,15 +197,13 @@ describeLocalEngines('a server with a journal', (start) => {
   });
 
   it('holds replies back within a bound while the disk is slow, and answers probes', async () => {
-    const { disk, connect, http, metric } = await serve('always');
+    const { disk, connect, http, metric, stored } = await serve('always');
     const stall = stallSyncs(disk);
     let answered = 0;
     const calls = Array.from({ length: 30 }, connect).flatMap((client, i) =>
       keysFrom(`${i}`, 1000).map((key) => client.limit(key, RULE).then(() => answered++)),
     );
-    const stored = async () =>
-      Number(/kind="counter"\} (\d+)/.exec(await (await http('/metrics')).text())![1]);
-    await expect.poll(stored).toBeGreaterThan(1000);
+    await expect.poll(() => stored()).toBeGreaterThan(1000);
     await delay(200);
     expect([answered, (await http('/healthz')).status]).toEqual([0, 200]);
     expect(await stored()).toBeLessThan(6000);
@@ -202,6 +211,36 @@ describeLocalEngines('a server with a journal', (start) => {
     await Promise.all(calls);
     expect(await stored()).toBe(30_000);
     expect(await metric('journal_bytes')).toBeGreaterThan(30_000 * 40);
+  });
+
+  it('bounds the transactions that wait for a slow disk too', async () => {
+    const { disk, server, stored } = await serve('always');
+    const stall = stallSyncs(disk);
+    const transactions = keysFrom('t', 12).map(async (name) => {
+      const charges = keysFrom(name, 1000).map((key) => `THROTTR.LIMIT ${key} 5 1h`);
+      return (await (await openResp(server.respPort!)).pipeline('MULTI', ...charges, 'EXEC')).at(-1);
+    });
+    await expect.poll(() => stored()).toBeGreaterThan(4096);
+    await delay(200);
+    expect(await stored()).toBe(5000);
+    stall.end();
+    expect((await Promise.all(transactions)).flat()).toHaveLength(12_000);
+  });
+
+  it('says that a key is gone only once its removal is written', async () => {
+    const { disk, server, connect, stored } = await serve('always');
+    const [first, second] = [connect(), connect()];
+    await first.set('k', 'value', '1h');
+    const stall = stallSyncs(disk);
+    const removal = first.purge('k');
+    await expect.poll(() => stored('buffer')).toBe(0);
+    const again = [
+      second.purge('k'),
+      exchange(server.memcrabPort!, [...memcrab.version(), ...memcrab.clear()]),
+    ];
+    expect(await Promise.race([...again, delay(300, 'held')])).toBe('held');
+    stall.end();
+    expect(await Promise.all([removal, ...again])).toEqual([true, false, expect.any(Array)]);
   });
 
   it('keeps the order and the values of reads that are held back with changes', async () => {

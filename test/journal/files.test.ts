@@ -124,6 +124,12 @@ it('refuses a torn file that another follows, and a chain that lacks a file', as
   await expectRefusal(rest, 'ERR_JOURNAL_MISMATCH', 'does not go on from the snapshot');
 });
 
+it('passes over an empty file that a start could not remove', async () => {
+  const [empty, { bytes }] = [await journalOf([]), await journalOf(['one'])];
+  const file = place({ [FIRST]: empty.bytes, [`${SNAPSHOT}.journal.2`]: bytes });
+  expect(await keysOf(await openRecords(file))).toEqual(['a0', 'b0']);
+});
+
 it('refuses a newer format', async () => {
   const { bytes } = await journalOf(['one']);
   bytes.writeUInt32LE(2, Header.Version);

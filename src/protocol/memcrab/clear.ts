@@ -25,7 +25,8 @@ function* removeAll(store: Store, clock: Clock): Task<boolean> {
     if (part > 0) yield;
     if (!(yield* removePart(store, clock, scan))) return false;
   }
-  return true;
+  // The buffers that were not found may be gone only because of a removal that the journal lacks so far.
+  return yield* settled(store.written?.() ?? true);
 }
 
 /** This is a task of its own, so that no rows are kept between parts. */

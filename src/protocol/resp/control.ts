@@ -80,6 +80,7 @@ export class Control {
   /** All the commands reach the store in one pass of the loop, so a local store runs nothing between them. */
   *#run(connection: RespConnection, queued: readonly Queued[], asList: boolean): Task {
     connection.state.taskBytes = queued.reduce((bytes, { frame }) => bytes + frame.length, 0);
+    while (this.#queue.full) yield this.#queue.settled();
     const replies = yield* settled(Promise.all(queued.map((each) => this.#start(connection, each))));
     if (asList) this.#out.latin1(`*${replies.length}\r\n`);
     for (const reply of replies) this.#out.copy(reply);
