@@ -2,7 +2,14 @@
 import { buildSanitized } from './sanitizer.mjs';
 
 const FLAG = '--sanitizer=';
-const SUITES = ['test/store', 'test/streams', 'test/wire', 'test/fuzz', '--exclude=test/store/js/**'];
+const SUITES = [
+  'test/store',
+  'test/streams',
+  'test/wire',
+  'test/fuzz',
+  'test/journal/changes',
+  '--exclude=test/store/js/**',
+];
 
 const given = process.argv.slice(2);
 const args = given.filter((word) => !word.startsWith(FLAG));
