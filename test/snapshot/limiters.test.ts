@@ -52,6 +52,7 @@ describeLocalStores((open) => {
   it('reads the format-2 file that every later release must read', async () => {
     const driver = open();
     expect(await load(fixture(2), driver, 1000)).toEqual({
+      id: fixture(2).subarray(-32).readBigUInt64LE(),
       records: 12,
       expired: 0,
       savedMs: Date.parse('2030-01-01T00:00:41.250Z'),
