@@ -2,7 +2,7 @@ import { ALGORITHM_WORKLOADS } from '../algorithms.js';
 import { compact, target } from '../figures.js';
 
 const COUNTER = 'Counter';
-const MAX_COUNTER_BYTES = 74;
+const MAX_COUNTER_BYTES = 64;
 /** A bucket's record ends once it is full again, which must not happen before it is weighed. */
 const WORKLOADS = { ...ALGORITHM_WORKLOADS, 'Token bucket': 'throttr-slow-bucket' };
 
@@ -36,17 +36,9 @@ export default {
       },
       note: "An algorithm's record is made by one charge, so a sliding window has one slice and a concurrency limit has one hold.",
       targets: rows
-        .filter(
-          ({ server, record }) => server.name === 'native' && [COUNTER, 'Fixed window'].includes(record),
-        )
-        .map(({ record, keys, bytesPerKey }) =>
-          target(
-            `Per ${record.toLowerCase()} at ${compact(keys)} keys`,
-            bytesPerKey,
-            'at most',
-            MAX_COUNTER_BYTES,
-            ' bytes',
-          ),
+        .filter(({ server, record }) => server.name === 'native' && record === COUNTER)
+        .map(({ keys, bytesPerKey }) =>
+          target(`Per counter at ${compact(keys)} keys`, bytesPerKey, 'at most', MAX_COUNTER_BYTES, ' bytes'),
         ),
     };
   },

@@ -30,6 +30,10 @@ class Applier {
       return true;
     }
     if (operation.op == Op::None) return true;
+    if (operation.op == Op::Limit && operation.group == 1) {
+      operation.status = limit({&operation, 1}, key);
+      return true;
+    }
     if (operation.in_group()) return apply_group({&operation, operation.group}, key);
     if (operation.op == Op::Restore || operation.op == Op::Count) {
       operation.status = operation.op == Op::Restore ? restore(operation, key) : cache_.count(operation, key);
@@ -80,9 +84,9 @@ class Applier {
     if (rules.size() == 1 && rules[0].uses_list()) {
       if (charge_usual_list(table_, rules[0], terms_of(rules), first_key, now_))
         return charged(rules, first_key);
-    } else if (const auto status =
-                   decide_usual(table_, rules, batch_.key_bytes(rules[0]), first_key.hash, now_)) {
-      return *status == Status::Ok ? charged(rules, first_key) : *status;
+    } else {
+      const Status status = decide_usual(table_, rules, batch_.key_bytes(rules[0]), first_key.hash, now_);
+      if (status != kNotUsual) return status == Status::Ok ? charged(rules, first_key) : status;
     }
     return decide(table_, rules, terms_of(rules), batch_.key_bytes(rules[0]), first_key.hash, now_);
   }
@@ -148,9 +152,10 @@ class Applier {
     Entry entry = table_.find(key, now_);
     if (entry.record == nullptr) {
       const Bytes state = operation.state_in(batch_.bytes);
+      const Head head = kind == Kind::Counter && state.empty() ? Head::Slim : Head::Full;
       entry = operation.op == Op::Restore
-                  ? table_.restore(kind, key, value, now_, extension_size_for(kind, state))
-                  : table_.create(kind, key, value, now_);
+                  ? table_.restore(kind, key, value, now_, extension_size_for(kind, state), head)
+                  : table_.create(kind, key, value, now_, 0, head);
       if (entry.record == nullptr) return Status::NoRoom;
       if (!holds_value(kind)) entry.record->amount = operation.amount;
       if (!state.empty()) read_portable(*entry.record, state, deadline);
@@ -250,7 +255,7 @@ class Applier {
 // Returns how many cache lines after its first a record is likely to take: a short list has two, and a long
 // key one.
 size_t further_lines(const Operation& operation) {
-  constexpr size_t kMaxKeyBytesInLine = 64 - sizeof(Record);
+  constexpr size_t kMaxKeyBytesInLine = 64 - Record::head_size(Head::Full);
   return operation.uses_list() ? 2 : operation.key_size > kMaxKeyBytesInLine ? 1 : 0;
 }
 
@@ -264,7 +269,7 @@ void look_ahead(const Table& table, std::span<const Operation> next, const Batch
     hashes[i] = next[i].op == Op::None ? 0 : table.hash(batch.key_of(next[i]));
     return index.first_read(hashes[i]);
   });
-  prefetch_ahead(0, next.size(), [&](size_t i) { return index.second_read(hashes[i]); });
+  prefetch_ahead<Heap::kMinSlotSize>(0, next.size(), [&](size_t i) { return index.second_read(hashes[i]); });
   if (!any_long) return;
   for (size_t i = 0; i < next.size(); ++i) {
     if (const size_t lines = further_lines(next[i]); lines != 0)

@@ -97,7 +97,7 @@ void BlockPool::add_region() {
   madvise(start, small, MADV_NOHUGEPAGE);
   madvise(start + small, kRegionSize - small, MADV_HUGEPAGE);
   regions_.emplace(start, std::move(region));
-  for (size_t end = kRegionSize; end > 0; end -= block_size_) free_.push_back(start + end - block_size_);
+  for (size_t left = blocks; left > 0; --left) free_.push_back(start + (left - 1) * block_size_);
 }
 
 }  // namespace throttr

@@ -12,7 +12,6 @@ namespace {
 
 // Slots go up in steps of 8 bytes to this size, and then in eight steps for each doubling.
 constexpr size_t kMaxFineSlotSize = 256;
-constexpr size_t kMinSlotSize = 64;
 
 int step_bits(size_t size) {
   return size <= kMaxFineSlotSize ? 3 : static_cast<int>(std::bit_width(size - 1)) - 4;
@@ -97,7 +96,8 @@ void Heap::free(Handle handle) noexcept {
 
 size_t Heap::growth_bytes(size_t record_size) const {
   if (is_large(record_size)) return record_size;
-  return classes_[class_of(slot_size(record_size))].open_grades == 0 ? kPageSize : 0;
+  const size_t stride = slot_size(record_size);
+  return classes_[class_of(stride)].open_grades == 0 ? page_size(stride) : 0;
 }
 
 std::optional<uint32_t> Heap::page_to_empty() const {
@@ -117,7 +117,7 @@ void Heap::release_if_empty(uint32_t number) {
   if (page.base == nullptr || page.live > 0) return;
   close_page(number);
   classes_[class_of(page.stride)].slots -= page.capacity;
-  pool_.give_back(page.base);
+  pool_for(page.stride).give_back(page.base);
   // The links go back to malloc, which might keep the memory.
   if (page.links) discard({reinterpret_cast<uint8_t*>(page.links.get()), page.capacity * sizeof(Links)});
   release(number);
@@ -133,16 +133,16 @@ uint32_t Heap::add_page(size_t stride) {
   const uint32_t number = first_unused_;
   Page& page = pages_[number];
   THROTTR_ASSERT(page.base == nullptr && page.live == 0);
-  if (links_size_ != 0) page.links = std::make_unique_for_overwrite<Links[]>(kPageSize / stride + 1);
+  if (links_size_ != 0) page.links = std::make_unique_for_overwrite<Links[]>(page_size(stride) / stride + 1);
   if (is_large(stride)) {
     page.base = large_pool_.take(stride);
     page.capacity = 1;
   } else {
-    page.base = pool_.take();
-    poison(page.base, kPageSize);
-    page.capacity = static_cast<uint32_t>(kPageSize / stride);
+    page.base = pool_for(stride).take();
+    poison(page.base, page_size(stride));
+    page.capacity = static_cast<uint32_t>(page_size(stride) / stride);
   }
-  static_assert(kPageSize / kMinSlotSize <= 1U << kSlotBits);
+  static_assert(kSmallPageSize / kMinSlotSize <= 1U << kSlotBits);
   page.stride = stride;
   first_unused_ = page.next;
   return number;

@@ -25,6 +25,9 @@ class Heap {
  public:
   static constexpr uint32_t kSlotBits = 12;
   static constexpr size_t kPageSize = size_t{256} << 10;
+  static constexpr size_t kMinSlotSize = 48;
+  // Slots under a cache line have smaller pages, or a handle could not number them all.
+  static constexpr size_t kSmallPageSize = size_t{192} << 10;
 
   // No record has this handle.
   static constexpr Handle kNoHandle = UINT32_MAX;
@@ -94,6 +97,7 @@ class Heap {
   void close_page(uint32_t page);
   void release_if_empty(uint32_t page);
   BlockPool& pool() { return pool_; }
+  BlockPool& small_pool() { return small_pool_; }
   LargePool& large_pool() { return large_pool_; }
 
   // Asserts that the page's counts, free list and due time agree with its slots.
@@ -135,6 +139,10 @@ class Heap {
   };
 
   static size_t class_of(size_t stride);
+  static size_t page_size(size_t stride) {
+    return stride < kPageSize >> kSlotBits ? kSmallPageSize : kPageSize;
+  }
+  BlockPool& pool_for(size_t stride) { return page_size(stride) == kPageSize ? pool_ : small_pool_; }
 
   uint32_t add_page(size_t stride);
   void open_page(uint32_t page);
@@ -142,6 +150,7 @@ class Heap {
 
   size_t links_size_;
   BlockPool pool_{kPageSize};
+  BlockPool small_pool_{kSmallPageSize};
   LargePool large_pool_;
   std::vector<Page> pages_;
   DueQueue due_;

@@ -89,6 +89,7 @@ void Table::assert_consistent() const {
   if constexpr (!kAssertions) return;
   Totals found;
   size_t bytes = 0;
+  size_t reserved_bytes = 0;
   size_t evictable_records = 0;
   size_t evictable_bytes = 0;
   for (uint32_t page = 0; page < heap_.page_count(); ++page) {
@@ -102,6 +103,7 @@ void Table::assert_consistent() const {
       ++(holds_value(record.kind()) ? found.buffers : found.counters);
       found.buffer_bytes += record.value_size();
       bytes += heap_.footprint(record.size());
+      reserved_bytes += reserved_for(record);
       if (!may_evict(record)) continue;
       ++evictable_records;
       evictable_bytes += heap_.footprint(record.size());
@@ -110,6 +112,7 @@ void Table::assert_consistent() const {
   THROTTR_ASSERT(found.counters == totals_.counters && found.buffers == totals_.buffers);
   THROTTR_ASSERT(found.buffer_bytes == totals_.buffer_bytes);
   THROTTR_ASSERT(bytes == heap_.bytes_used() && evictable_bytes == evictable_bytes_);
+  THROTTR_ASSERT(reserved_bytes == reserved_bytes_);
   index_.assert_entries(found.counters + found.buffers);
   recency_.assert_length(evictable_records);
 }

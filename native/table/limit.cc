@@ -163,6 +163,8 @@ class Writer {
   }
 
   bool make_fit(Plan& plan, const State& state) {
+    if (plan.record->is_slim()) [[unlikely]]
+      plan.set_entry(widen(table_, key(plan), plan.entry(), now_));
     const size_t size = extension_needed(plan.kind, plan.record, state);
     if (size == 0) [[likely]]
       return true;

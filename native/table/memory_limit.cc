@@ -24,8 +24,8 @@ Table::Entry Table::with_slack(Grow grow) {
   return entry;
 }
 
-Table::Entry Table::restore(Kind kind, Key key, Bytes value, Now now, size_t extension_size) {
-  return with_slack([&] { return create(kind, key, value, now, extension_size); });
+Table::Entry Table::restore(Kind kind, Key key, Bytes value, Now now, size_t extension_size, Head head) {
+  return with_slack([&] { return create(kind, key, value, now, extension_size, head); });
 }
 
 Table::Entry Table::resize_with_slack(Key key, Entry entry, size_t extension_size, Now now) {
@@ -58,7 +58,7 @@ void Table::offset_growth(size_t bytes) {
     empty_page(*page);
   }
   // A free block serves only its own pool, and the growth may be elsewhere.
-  for (BlockPool* pool : {&heap_.pool(), &index_.pool()}) {
+  for (BlockPool* pool : pools()) {
     const size_t before = pool->untrimmed_bytes();
     while (pool->untrimmed_bytes() > kMaxUntrimmedBytes && before - pool->untrimmed_bytes() < bytes)
       pool->trim();

@@ -12,7 +12,7 @@ namespace throttr {
 namespace {
 
 // A list's entries follow, each with the time from its deadline to the record's in place of its deadline.
-struct Head {
+struct StateHead {
   uint64_t window_ms = 0;
   uint64_t limit = 0;
   // A state without entries ends here if the rest is as below.
@@ -25,20 +25,20 @@ struct Head {
   }
 };
 
-constexpr size_t kRuleSize = offsetof(Head, overdraft);
+constexpr size_t kRuleSize = offsetof(StateHead, overdraft);
 
-Head head_of(const Extension& from) {
+StateHead head_of(const Extension& from) {
   return {from.window_ms, from.limit, from.overdraft, from.own_before, from.block_before};
 }
 
-Head head_of(Bytes state) {
-  Head head;
+StateHead head_of(Bytes state) {
+  StateHead head;
   std::memcpy(static_cast<void*>(&head), state.data(), std::min(state.size(), sizeof head));
   return head;
 }
 
 List entries_of(Kind kind, Bytes state) {
-  const Bytes entries = state.subspan(std::min(state.size(), sizeof(Head)));
+  const Bytes entries = state.subspan(std::min(state.size(), sizeof(StateHead)));
   return {kind, entries.data(), entries.size() / entry_size(kind)};
 }
 
@@ -48,12 +48,12 @@ size_t portable_size(const Record& record) {
   if (record.form() == Form::Plain) return 0;
   const Extension extension = Extension::of(record);
   if (extension.count == 0 && head_of(extension).is_just_a_rule()) return kRuleSize;
-  return sizeof(Head) + extension.count * entry_size(record.kind());
+  return sizeof(StateHead) + extension.count * entry_size(record.kind());
 }
 
 void write_portable(const Record& record, std::span<uint8_t> out) {
   THROTTR_ASSERT(out.size() == portable_size(record));
-  const Head head = head_of(Extension::of(record));
+  const StateHead head = head_of(Extension::of(record));
   std::memcpy(out.data(), &head, std::min(out.size(), sizeof head));
   if (out.size() <= sizeof head) return;
   const List list = list_of(record);
@@ -65,9 +65,9 @@ void write_portable(const Record& record, std::span<uint8_t> out) {
 bool is_portable_state(Kind kind, Bytes state) {
   if (state.empty()) return !holds_list(kind);
   const List entries = entries_of(kind, state);
-  if (state.size() != kRuleSize && state.size() != sizeof(Head) + entries.size() * entry_size(kind))
+  if (state.size() != kRuleSize && state.size() != sizeof(StateHead) + entries.size() * entry_size(kind))
     return false;
-  const Head head = head_of(state);
+  const StateHead head = head_of(state);
   if (entries.size() > max_entries(kind) || head.window_ms == 0) return false;
   if (kind == Kind::Bucket && head.limit == 0) return false;
   uint64_t room = max_total(kind);
@@ -81,7 +81,7 @@ bool is_portable_state(Kind kind, Bytes state) {
 
 size_t extension_size_for(Kind kind, Bytes state) {
   if (state.empty()) return 0;
-  const Head head = head_of(state);
+  const StateHead head = head_of(state);
   const List entries = entries_of(kind, state);
   const bool needs_no_list =
       !holds_list(kind) || (kind == Kind::SlidingWindow && entries.size() == 1 && entries.deadline(0) == 0);
@@ -91,7 +91,7 @@ size_t extension_size_for(Kind kind, Bytes state) {
 }
 
 void read_portable(Record& record, Bytes state, Nanos deadline) {
-  const Head head = head_of(state);
+  const StateHead head = head_of(state);
   const List entries = entries_of(record.kind(), state);
   record.deadline = deadline;
   if (holds_list(record.kind())) record.amount = entries.sum(0, entries.size());

@@ -9,11 +9,11 @@ namespace throttr {
 inline constexpr size_t kPrefetchCount = 32;
 
 // A loop over `count` items calls this at each `item`. Once in `kPrefetchCount` items, it prefetches the
-// memory at `address_of(i)` for that many items ahead.
+// first and the last of `Size` bytes at `address_of(i)` for that many items ahead.
 //
 // The prefetches go out back to back. One that misses the TLB holds up all that follows it, so with work
 // between them the processor would walk the page tables for one address at a time.
-template <typename AddressOf>
+template <size_t Size = 1, typename AddressOf>
 void prefetch_ahead(size_t item, size_t count, AddressOf address_of) {
   if (item % kPrefetchCount != 0) return;
   const size_t size = std::min(kPrefetchCount, count - item);
@@ -22,6 +22,7 @@ void prefetch_ahead(size_t item, size_t count, AddressOf address_of) {
   for (size_t i = 0; i < size; ++i) addresses[i] = address_of(item + i);
   for (size_t i = 0; i < size; ++i) {
     __builtin_prefetch(addresses[i]);
+    if constexpr (Size > 1) __builtin_prefetch(static_cast<const char*>(addresses[i]) + Size - 1);
     // GCC takes code that only prefetches for code without effects, and drops it.
     asm volatile("");
   }

@@ -37,20 +37,29 @@ enum class Form : uint8_t {
   Extended,
 };
 
-// The head of a record. The key follows it in memory, and then a buffer's value or a limiter's extension.
-// It is packed so that a counter with a 16-byte key and its rule is one cache line.
+// A `Slim` head leaves out two words of the statistics and the rule. A counter has one until it needs them.
+enum class Head : uint8_t { Full, Slim };
+
+// The head of a record, up to the two words that a full head adds. The key follows in memory, and then a
+// buffer's value or a limiter's extension. With a 16-byte key and a rule, a counter is one cache line.
 class Record {
  public:
-  static size_t size_for(size_t key_size, size_t value_size) {
-    return sizeof(Record) + key_size + value_size;
+  static constexpr size_t head_size(Head head) {
+    return sizeof(Record) + (head == Head::Slim ? 0 : sizeof(Words));
+  }
+  static size_t size_for(size_t key_size, size_t value_size, Head head = Head::Full) {
+    return head_size(head) + key_size + value_size;
   }
 
-  Record(Kind kind, Bytes key, Now now)
+  Record(Kind kind, Bytes key, Now now, Head head)
       : amount(holds_value(kind) ? uint64_t{key.size() >> 8} << 32 : 0),
         key_size_low_(key.size() & 0xff),
         kind_(static_cast<uint8_t>(kind)),
+        form_(head == Head::Slim ? kSlimForm : 0),
         minute_(now.minute & kMinuteMask) {
     THROTTR_ASSERT(is_kind(kind_) && key.size() <= max_key_bytes(kind));
+    THROTTR_ASSERT(head == Head::Full || kind == Kind::Counter);
+    if (head == Head::Full) words() = {};
     std::ranges::copy(key, tail());
   }
 
@@ -82,9 +91,20 @@ class Record {
     std::ranges::copy(value, tail() + key().size());
   }
 
-  [[nodiscard]] size_t size() const { return size_for(key().size(), value_size() + extension_size()); }
+  [[nodiscard]] size_t size() const {
+    return size_for(key().size(), value_size() + extension_size(), head());
+  }
 
-  [[nodiscard]] Form form() const { return static_cast<Form>(form_); }
+  [[nodiscard]] Head head() const { return is_slim() ? Head::Slim : Head::Full; }
+  [[nodiscard]] bool is_slim() const { return form_ == kSlimForm; }
+  // The record's slot must have room for a full head. `key` is a copy of its key.
+  void widen_head(Bytes key) {
+    THROTTR_ASSERT(is_slim() && key.size() == key_size_low_);
+    set_form(Form::Plain);
+    std::ranges::copy(key, tail());
+  }
+
+  [[nodiscard]] Form form() const { return is_slim() ? Form::Plain : static_cast<Form>(form_); }
 
   // A packed rule has a limit below 2^32 and a window of up to 397 days.
   static bool packs(uint64_t limit, uint64_t window_ms) {
@@ -92,24 +112,26 @@ class Record {
   }
   [[nodiscard]] bool can_pack(uint64_t limit, uint64_t window_ms) const {
     return packs(limit, window_ms) &&
-           (form() == Form::Packed || (form() == Form::Plain && history().is_short()));
+           (form() == Form::Packed || (form() == Form::Plain && !is_slim() && history().is_short()));
   }
   void pack(uint64_t limit, uint64_t window_ms) {
     THROTTR_ASSERT(!holds_value(kind()) && can_pack(limit, window_ms));
     if (form() != Form::Packed) set_form(Form::Packed);
-    words_[0] = (words_[0] & ~uint64_t{UINT32_MAX}) | limit;
-    words_[1] = (words_[1] & ~kWindowMask) | window_ms;
+    words()[0] = (words()[0] & ~uint64_t{UINT32_MAX}) | limit;
+    words()[1] = (words()[1] & ~kWindowMask) | window_ms;
   }
-  [[nodiscard]] uint64_t packed_limit() const { return words_[0] & UINT32_MAX; }
-  [[nodiscard]] uint64_t packed_window_ms() const { return words_[1] & kWindowMask; }
+  [[nodiscard]] uint64_t packed_limit() const { return words()[0] & UINT32_MAX; }
+  [[nodiscard]] uint64_t packed_window_ms() const { return words()[1] & kWindowMask; }
   void forget_rule() {
     THROTTR_ASSERT(form() != Form::Extended && !holds_list(kind()));
-    set_form(Form::Plain);
+    if (!is_slim()) set_form(Form::Plain);
   }
 
-  // Whether the rule has to leave the head before a use is counted, for the statistics to stay exact.
+  // Whether the head has to grow, or the rule to leave it, before a use is counted, for the statistics to
+  // stay exact.
   [[nodiscard]] bool is_outgrown(Now now) const {
-    return minutes_since_touched(now) != 0 && form() == Form::Packed && !history_at(now).is_short();
+    if (minutes_since_touched(now) == 0) return false;
+    return is_slim() ? !history_at(now).is_tiny() : form() == Form::Packed && !history_at(now).is_short();
   }
 
   [[nodiscard]] uint8_t* extension() { return tail() + key_size_low_; }
@@ -121,7 +143,7 @@ class Record {
   }
   // The record's slot must have room for the extension. A packed rule is lost.
   void set_extension_size(size_t size) {
-    THROTTR_ASSERT(!holds_value(kind()) && size >= sizeof(uint32_t));
+    THROTTR_ASSERT(!holds_value(kind()) && !is_slim() && size >= sizeof(uint32_t));
     set_form(Form::Extended);
     const auto word = static_cast<uint32_t>(size);
     std::memcpy(extension(), &word, sizeof word);
@@ -143,6 +165,10 @@ class Record {
   }
 
  private:
+  using Words = std::array<uint64_t, 2>;
+
+  // This value of `form_` is `Form::Plain` under a slim head.
+  static constexpr uint8_t kSlimForm = 3;
   // The minute stamp has 20 bits, about two years.
   static constexpr uint32_t kMinuteMask = (1U << 20) - 1;
   static constexpr uint64_t kWindowMask = (uint64_t{1} << 35) - 1;
@@ -156,6 +182,10 @@ class Record {
     uint64_t past_reads;
     uint64_t past_writes;
 
+    [[nodiscard]] bool is_tiny() const {
+      return reads_before <= ones(5) && writes_before <= ones(8) && past_reads <= ones(6) &&
+             past_writes <= ones(9);
+    }
     [[nodiscard]] bool is_short() const {
       return reads_before <= ones(12) && writes_before <= ones(17) && past_reads <= ones(28) &&
              past_writes <= ones(32);
@@ -165,8 +195,12 @@ class Record {
     }
   };
 
-  uint8_t* tail() { return reinterpret_cast<uint8_t*>(this + 1); }
-  [[nodiscard]] const uint8_t* tail() const { return reinterpret_cast<const uint8_t*>(this + 1); }
+  Words& words() { return *reinterpret_cast<Words*>(this + 1); }
+  [[nodiscard]] const Words& words() const { return *reinterpret_cast<const Words*>(this + 1); }
+  uint8_t* tail() { return reinterpret_cast<uint8_t*>(this) + head_size(head()); }
+  [[nodiscard]] const uint8_t* tail() const {
+    return reinterpret_cast<const uint8_t*>(this) + head_size(head());
+  }
 
   [[nodiscard]] uint32_t minutes_since_touched(Now now) const {
     return (now.minute - static_cast<uint32_t>(minute_)) & kMinuteMask;
@@ -175,28 +209,38 @@ class Record {
   // The history's bits, from the lowest of each word:
   //
   //              packed                                        otherwise
-  //   words_[0]  limit 32, past writes 32                      past reads 47, reads before 17
-  //   words_[1]  window 35, writes before 17, reads before 12  past writes 47, writes before 17
+  //   word 0     limit 32, past writes 32                      past reads 47, reads before 17
+  //   word 1     window 35, writes before 17, reads before 12  past writes 47, writes before 17
   //   rest_      past reads 28                                 14 more of each "before"
+  //
+  // A slim head has only `rest_`: reads before 5, writes before 8, past reads 6, past writes 9.
   [[nodiscard]] History history() const {
     const uint64_t rest = rest_;
-    if (form() == Form::Packed) return {words_[1] >> 52, words_[1] >> 35 & ones(17), rest, words_[0] >> 32};
-    return {words_[0] >> 47 | (rest & ones(14)) << 17, words_[1] >> 47 | rest >> 14 << 17,
-            words_[0] & ones(47), words_[1] & ones(47)};
+    if (is_slim()) return {rest & ones(5), rest >> 5 & ones(8), rest >> 13 & ones(6), rest >> 19};
+    if (form() == Form::Packed)
+      return {words()[1] >> 52, words()[1] >> 35 & ones(17), rest, words()[0] >> 32};
+    return {words()[0] >> 47 | (rest & ones(14)) << 17, words()[1] >> 47 | rest >> 14 << 17,
+            words()[0] & ones(47), words()[1] & ones(47)};
   }
 
   void set_history(const History& history) {
     const auto capped = [](uint64_t count, int bits) { return std::min(count, ones(bits)); };
+    if (is_slim()) {
+      rest_ = (capped(history.reads_before, 5) | capped(history.writes_before, 8) << 5 |
+               capped(history.past_reads, 6) << 13 | capped(history.past_writes, 9) << 19) &
+              ones(28);
+      return;
+    }
     if (form() == Form::Packed) {
-      words_ = {packed_limit() | capped(history.past_writes, 32) << 32,
-                packed_window_ms() | capped(history.writes_before, 17) << 35 |
-                    capped(history.reads_before, 12) << 52};
+      words() = {packed_limit() | capped(history.past_writes, 32) << 32,
+                 packed_window_ms() | capped(history.writes_before, 17) << 35 |
+                     capped(history.reads_before, 12) << 52};
       rest_ = capped(history.past_reads, 28) & ones(28);
       return;
     }
     const uint64_t reads = capped(history.reads_before, 31);
     const uint64_t writes = capped(history.writes_before, 31);
-    words_ = {capped(history.past_reads, 47) | reads << 47, capped(history.past_writes, 47) | writes << 47};
+    words() = {capped(history.past_reads, 47) | reads << 47, capped(history.past_writes, 47) | writes << 47};
     rest_ = (reads >> 17 | writes >> 17 << 14) & ones(28);
   }
 
@@ -225,17 +269,16 @@ class Record {
   // These count the uses in the minute of the stamp.
   uint32_t reads_now_ = 0;
   uint32_t writes_now_ = 0;
-  std::array<uint64_t, 2> words_{};
 
   uint64_t key_size_low_ : 8;
   uint64_t kind_ : 3;
   uint64_t unit_ : 3 = 0;
-  uint64_t form_ : 2 = 0;
+  uint64_t form_ : 2;
   uint64_t minute_ : 20;
   uint64_t rest_ : 28 = 0;
 };
 
-static_assert(sizeof(Record) == 48);
+static_assert(sizeof(Record) == 32);
 static_assert(kKindTraits.size() < 8, "A record has three bits for its kind.");
 
 }  // namespace throttr

@@ -83,7 +83,7 @@ void report(const Charge& charge, bool allowed, Nanos now, Operation& rule) {
   rule.set_delay_ms(0);
 }
 
-Status create(Table& table, Key key, const Charge& charge, Operation& rule, Now now) {
+[[gnu::noinline]] Status create(Table& table, Key key, const Charge& charge, Operation& rule, Now now) {
   const Table::Entry entry = table.create(kind_for(rule), key, {}, now);
   if (entry.record == nullptr) return Status::NoRoom;
   entry.record->set_unit(kMilliseconds);
@@ -94,14 +94,13 @@ Status create(Table& table, Key key, const Charge& charge, Operation& rule, Now 
   return Status::Ok;
 }
 
-}  // namespace
-
-std::optional<Status> decide_usual(Table& table, std::span<Operation> rules, Bytes bytes, uint64_t first_hash,
-                                   Now now) {
-  if (!std::ranges::all_of(rules, may_be_usual)) return std::nullopt;
-  if (rules.size() > 1 && !has_few_distinct_keys(rules, bytes)) return std::nullopt;
+template <size_t Count>
+[[gnu::flatten]] Status decide_each(Table& table, std::span<Operation, Count> rules, Bytes bytes,
+                                    uint64_t first_hash, Now now) {
+  if (!std::ranges::all_of(rules, may_be_usual)) return kNotUsual;
+  if (rules.size() > 1 && !has_few_distinct_keys(rules, bytes)) return kNotUsual;
   // NOLINTNEXTLINE(cppcoreguidelines-pro-type-member-init): written before read
-  std::array<Charge, kMaxRules> charges;
+  std::array<Charge, std::min(Count, kMaxRules)> charges;
   bool allowed = true;
   for (size_t i = 0; i < rules.size(); ++i) {
     Operation& rule = rules[i];
@@ -111,12 +110,11 @@ std::optional<Status> decide_usual(Table& table, std::span<Operation> rules, Byt
     const Table::Entry entry = table.find(key, now);
     charge.handle = entry.handle;
     charge.record = entry.record;
-    if (entry.record != nullptr ? !has_packed(*entry.record, rule, now) : rules.size() > 1)
-      return std::nullopt;
+    if (entry.record != nullptr ? !has_packed(*entry.record, rule, now) : rules.size() > 1) return kNotUsual;
     if (is_window(rule)) {
       weigh_window(rule, charge, now.nanos);
     } else if (!weigh_bucket(rule, charge, now.nanos)) {
-      return std::nullopt;
+      return kNotUsual;
     }
     if (entry.record == nullptr) return create(table, key, charge, rule, now);
     allowed &= charge.retry_ms == 0;
@@ -132,6 +130,14 @@ std::optional<Status> decide_usual(Table& table, std::span<Operation> rules, Byt
     report(charge, allowed, now.nanos, rules[i]);
   }
   return allowed ? Status::Ok : Status::Denied;
+}
+
+}  // namespace
+
+Status decide_usual(Table& table, std::span<Operation> rules, Bytes bytes, uint64_t first_hash, Now now) {
+  // Most decisions have one rule, and its own copy of the code has no loops.
+  return rules.size() == 1 ? decide_each(table, rules.first<1>(), bytes, first_hash, now)
+                           : decide_each(table, rules, bytes, first_hash, now);
 }
 
 }  // namespace throttr

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <optional>
 #include <span>
 
 #include "table/operation.h"
@@ -8,10 +7,12 @@
 
 namespace throttr {
 
-// Works as `decide` does if every rule is usual. Otherwise it returns nothing, and has changed no live
+// No decision ends with this status. An optional status would go through memory, which stalls the caller.
+inline constexpr Status kNotUsual = Status::Missing;
+
+// Works as `decide` does if every rule is usual. Otherwise it returns `kNotUsual`, and has changed no live
 // record.
-std::optional<Status> decide_usual(Table& table, std::span<Operation> rules, Bytes bytes, uint64_t first_hash,
-                                   Now now);
+Status decide_usual(Table& table, std::span<Operation> rules, Bytes bytes, uint64_t first_hash, Now now);
 
 // These two return whether they have carried out a lone charge to a list or a lone `Release`. They do so only
 // if it succeeds and the list can be edited where it is. `terms` is empty if the rule has none.

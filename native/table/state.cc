@@ -59,6 +59,11 @@ Table::Entry extend(Table& table, Key key, Table::Entry entry, size_t size, Now 
 }
 
 Table::Entry widen(Table& table, Key key, Table::Entry entry, Now now) {
+  if (entry.record->is_slim()) {
+    const Table::Entry wide = table.resize(key, entry, 0, now);
+    // If the system refuses the memory, its counts saturate.
+    return wide.record != nullptr ? wide : entry;
+  }
   const Kind kind = entry.record->kind();
   const Table::Entry wide = keep_state_through(
       entry, [&] { return table.resize_with_slack(key, entry, Extension::size_for(kind, 1), now); });

@@ -134,7 +134,8 @@ inline size_t extension_needed(Kind kind, const Record* record, const State& sta
 
 // Moves a record's state into a larger extension. The entry has no record if there is no room.
 Table::Entry extend(Table& table, Key key, Table::Entry entry, size_t size, Now now);
-// Makes room for the statistics of a record that `is_outgrown`. Any record may move.
+// Makes room for the statistics of a record that `is_outgrown`, or gives a slim one a full head. Any record
+// may move.
 Table::Entry widen(Table& table, Key key, Table::Entry entry, Now now);
 
 void store_extended(Table& table, Key key, Table::Entry entry, const State& state, Now now);

@@ -1,5 +1,6 @@
 #include "table/table.h"
 
+#include <algorithm>
 #include <cstring>
 #include <memory>
 #include <new>
@@ -21,25 +22,26 @@ constexpr size_t kMergedBytesPerWork = 16;
 
 }  // namespace
 
-Table::Entry Table::create(Kind kind, Key key, Bytes value, Now now, size_t extension_size) {
-  const size_t size = Record::size_for(key.bytes.size(), value.size() + extension_size);
+Table::Entry Table::create(Kind kind, Key key, Bytes value, Now now, size_t extension_size, Head head) {
+  const size_t size = Record::size_for(key.bytes.size(), value.size() + extension_size, head);
   const size_t index_growth = index_.growth_bytes(key.hash);
-  if (!make_room(heap_.footprint(size) + index_growth, 0, now)) return {};
+  const size_t full_size = Record::size_for(key.bytes.size(), value.size() + extension_size);
+  if (!make_room(heap_.footprint(full_size) + index_growth, 0, now)) return {};
   if (const size_t growth = heap_.growth_bytes(size) + index_growth; growth > 0) offset_growth(growth);
   try {
-    return add(kind, key, value, now, extension_size);
+    return add(kind, key, value, now, extension_size, head);
   } catch (const std::bad_alloc&) {
     return {};
   }
 }
 
-Table::Entry Table::add(Kind kind, Key key, Bytes value, Now now, size_t extension_size) {
+Table::Entry Table::add(Kind kind, Key key, Bytes value, Now now, size_t extension_size, Head head) {
   THROTTR_ASSERT(key.hash == hasher_(key.bytes) && index_.find(key.bytes, key.hash).record == nullptr);
   THROTTR_ASSERT(holds_value(kind) || value.empty());
-  const size_t size = Record::size_for(key.bytes.size(), value.size() + extension_size);
+  const size_t size = Record::size_for(key.bytes.size(), value.size() + extension_size, head);
   index_.reserve(key.hash);
   const Handle handle = heap_.allocate(size);
-  Record* record = std::construct_at(heap_.at(handle), kind, key.bytes, now);
+  Record* record = std::construct_at(heap_.at(handle), kind, key.bytes, now, head);
   index_.insert(key.hash, handle);
   if (holds_value(kind)) {
     record->set_value(value);
@@ -48,6 +50,7 @@ Table::Entry Table::add(Kind kind, Key key, Bytes value, Now now, size_t extensi
   } else {
     if (extension_size != 0) record->set_extension_size(extension_size);
     ++totals_.counters;
+    reserved_bytes_ += reserved_for(*record);
   }
   if (may_evict(*record)) {
     recency_.add(handle);
@@ -87,14 +90,20 @@ Table::Entry Table::resize(Key key, Entry entry, size_t extension_size, Now now)
     } catch (const std::bad_alloc&) {
       return {};
     }
-    entry.record->set_extension_size(extension_size);
+    lay_out(*entry.record, key, extension_size);
     if (growth == 0) return entry;
     offset_growth(growth);
     return index_.find(key.bytes, key.hash);
   }
   unpoison(entry.record, size);
-  entry.record->set_extension_size(extension_size);
+  lay_out(*entry.record, key, extension_size);
   return entry;
+}
+
+void Table::lay_out(Record& record, Key key, size_t extension_size) {
+  reserved_bytes_ -= reserved_for(record);
+  if (record.is_slim()) record.widen_head(key.bytes);
+  if (extension_size != 0) record.set_extension_size(extension_size);
 }
 
 Handle Table::stage(const Record& record, Bytes value) {
@@ -120,6 +129,7 @@ void Table::remove(uint64_t hash, Entry entry) {
   THROTTR_ASSERT(totals_.buffer_bytes >= entry.record->value_size());
   --(holds_value(entry.record->kind()) ? totals_.buffers : totals_.counters);
   totals_.buffer_bytes -= entry.record->value_size();
+  reserved_bytes_ -= reserved_for(*entry.record);
   if (may_evict(*entry.record)) {
     recency_.remove(entry.handle);
     THROTTR_ASSERT(evictable_bytes_ >= heap_.footprint(entry.record->size()));
@@ -155,9 +165,8 @@ bool Table::sweep(Now now) {
     work += empty_page(*page);
   }
   // Trimming is left to the end of the pass, when neighbouring blocks can go together.
-  heap_.pool().trim();
-  index_.pool().trim();
-  if (heap_.pool().untrimmed() || index_.pool().untrimmed()) return true;
+  for (BlockPool* pool : pools()) pool->trim();
+  if (std::ranges::any_of(pools(), &BlockPool::untrimmed)) return true;
   heap_.large_pool().trim();
   pass_began_.reset();
   return false;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <memory>
 #include <optional>
@@ -62,19 +63,19 @@ class Table {
 
   // Adds a record, whose deadline the caller then sets. The key must not be in the table. The entry has no
   // record if there is no room. The caller fills a limiter's extension, if it asks for one.
-  Entry create(Kind kind, Key key, Bytes value, Now now, size_t extension_size = 0);
+  Entry create(Kind kind, Key key, Bytes value, Now now, size_t extension_size = 0, Head head = Head::Full);
   // Works as `create` does, but may go a little past the memory limit. The index of a table that was full
   // can come out larger under another hash, and its records must all come back.
-  Entry restore(Kind kind, Key key, Bytes value, Now now, size_t extension_size = 0);
-  // Gives a limiter's record an extension of this size, and keeps as much of the old one as fits. That may
-  // move any record. If there is no room, nothing moves and the entry has no record.
+  Entry restore(Kind kind, Key key, Bytes value, Now now, size_t extension_size, Head head);
+  // Gives a limiter's record a full head and an extension of this size, if any, and keeps as much of the old
+  // one as fits. That may move any record. If there is no room, nothing moves and the entry has no record.
   Entry resize(Key key, Entry entry, size_t extension_size, Now now);
   // Works as `resize` does, but may go as far past the memory limit as `restore`.
   Entry resize_with_slack(Key key, Entry entry, size_t extension_size, Now now);
   // Returns the bytes that `resize` would add to `bytes_used`.
   [[nodiscard]] size_t growth_of(const Record& record, size_t extension_size) const {
     const size_t footprint = heap_.footprint(Record::size_for(record.key().size(), extension_size));
-    return footprint - std::min(footprint, heap_.footprint(record.size()));
+    return footprint - std::min(footprint, heap_.footprint(record.size()) + reserved_for(record));
   }
   // Returns whether `bytes` more fit under the memory limit, once what may go has gone. No record moves.
   bool make_room(size_t bytes, Now now) { return bytes == 0 || make_room(bytes, 0, now); }
@@ -134,7 +135,9 @@ class Table {
   }
 
   [[nodiscard]] const Totals& totals() const { return totals_; }
-  [[nodiscard]] size_t bytes_used() const { return heap_.bytes_used() + index_.bytes_used(); }
+  [[nodiscard]] size_t bytes_used() const {
+    return heap_.bytes_used() + reserved_bytes_ + index_.bytes_used();
+  }
 
  private:
   struct Hashed {
@@ -158,6 +161,16 @@ class Table {
     return memory_limit_.evicts && evictable(record.kind());
   }
 
+  // A slim record is counted at its full size, so that the memory limit never keeps its head from growing.
+  [[nodiscard]] size_t reserved_for(const Record& record) const {
+    if (!record.is_slim()) return 0;
+    return heap_.footprint(Record::size_for(record.key().size(), 0)) - heap_.footprint(record.size());
+  }
+  // The record must be in a slot that has room for a full head and the extension.
+  void lay_out(Record& record, Key key, size_t extension_size);
+
+  std::array<BlockPool*, 3> pools() { return {&heap_.pool(), &heap_.small_pool(), &index_.pool()}; }
+
   // These two return the work done, in units of one record looked at.
   size_t sweep_page(uint32_t page, Now now);
   size_t empty_page(uint32_t page);
@@ -170,7 +183,7 @@ class Table {
 
   // These three do the part of `create` and `rewrite` that ignores the memory limit. `add` and `stage` throw
   // std::bad_alloc.
-  Entry add(Kind kind, Key key, Bytes value, Now now, size_t extension_size = 0);
+  Entry add(Kind kind, Key key, Bytes value, Now now, size_t extension_size = 0, Head head = Head::Full);
   // Allocates a slot for the buffer with this value, or returns no handle if its own slot will do.
   Handle stage(const Record& record, Bytes value);
   Entry commit(uint64_t hash, Entry entry, Bytes value, Handle staged);
@@ -188,6 +201,7 @@ class Table {
   Recency recency_{heap_};
   // The bytes that evicting every buffer would free.
   size_t evictable_bytes_ = 0;
+  size_t reserved_bytes_ = 0;
   Index index_{heap_, hasher_};
   Totals totals_;
   std::unique_ptr<Changes> changes_;

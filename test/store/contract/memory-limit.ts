@@ -50,6 +50,15 @@ export function describeMemoryLimit(open: Open): void {
       expect(await store.statuses(purge('c1'), insert('c1'))).toEqual([Ok, Ok]);
     });
 
+    it('lets every one of its counters take a rule', async () => {
+      const store = open(8, { maxMemory, evicts });
+      const stored = await fill(store);
+      const charges = numbered(stored, (i) => limit({ key: `c${i}`, limit: 10n, windowMs: 1000n })[0]);
+      expect(new Set(await store.statuses(...charges))).toEqual(new Set([Ok]));
+      expect(await store.one(query(`c${stored - 1}`))).toMatchObject({ amount: 9n });
+      expect((await store.totals()).memoryBytes).toBeLessThanOrEqual(maxMemory);
+    });
+
     it('creates no record of a LIMIT that has room for only some', async () => {
       const store = open(8, { maxMemory, evicts });
       await fill(store);

@@ -177,6 +177,37 @@ export function describeTime(open: Open): void {
       expect(await store.one(stat('k'))).toMatchObject({ reads: 0n, writes: 0n });
     });
 
+    // These counts are on both sides of what the native store's slim head can hold.
+    it.each([
+      [31, 255],
+      [32, 0],
+      [0, 256],
+      [21, 1],
+      [1, 128],
+    ])('stays exact through minutes of %i reads and %i writes', async (reads, writes) => {
+      const store = open();
+      const keys = ['k', 'k'.repeat(16), 'k'.repeat(255)];
+      await store.run(keys.map((key) => insert(key, 7n, 1n, Unit.Hours)));
+      for (let minutes = 1; minutes <= 6; minutes++) {
+        for (const key of keys) {
+          await store.run([
+            ...Array(reads).fill(query(key)),
+            ...Array(writes).fill(change(Op.PatchQuota, key, 7n)),
+          ]);
+        }
+        store.time += MINUTE;
+        for (const key of keys) {
+          expect(await store.one(stat(key))).toMatchObject({
+            readsPerMinute: BigInt(reads),
+            writesPerMinute: BigInt(writes),
+            reads: BigInt(minutes * reads),
+            writes: BigInt(minutes * writes),
+          });
+        }
+      }
+      expect(await store.run(keys.map((key) => query(key)))).toMatchObject(keys.map(() => ({ amount: 7n })));
+    });
+
     it('gives the last complete minute, counted from the start', async () => {
       const store = open();
       const use = (reads: number, writes: number) =>
