@@ -18,7 +18,14 @@ import {
 import { Control, type ThrottrSettings } from './control.js';
 import { Decisions } from './decisions.js';
 import { Framing, highWord, lowWord } from './framing.js';
-import { decodeLimit, isUpgrade, LIMIT_SLOT, limitSize } from './limit.js';
+import {
+  decodeLimit,
+  decodeLoneLimits,
+  isUpgrade,
+  LIMIT_SLOT,
+  limitSize,
+  replyToLoneLimits,
+} from './limit.js';
 import { PolicyRequests } from './policy-requests.js';
 import { type ThrottrConnection, ThrottrState } from './state.js';
 
@@ -41,6 +48,7 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
   readonly #control: Control;
   readonly #requests: Tally;
   readonly #refusals: Refusals;
+  readonly #decider: Decider;
   readonly #decisions: Decisions;
   readonly #policies: PolicyRequests;
   readonly #needsToken: boolean;
@@ -54,6 +62,7 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
     this.#requests = plane.meter.addProtocol(this.name, NAMES_BY_SLOT);
     this.#control = new Control(settings, out, plane, this.#requests);
     this.#refusals = plane.refusals;
+    this.#decider = decider;
     this.#decisions = new Decisions(out, decider);
     this.#policies = new PolicyRequests(out, decider);
     this.#needsToken = settings.token !== undefined;
@@ -76,6 +85,7 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
     const framing = this.#framing;
     const n = this.#valueSize;
     let frame = input.cursor;
+    if (bytes[frame] === Type.Limit && !state.awaitsAuth) frame = decodeLoneLimits(batch, frame, end);
     let needed = 1;
 
     frames: while (frame < end) {
@@ -164,7 +174,13 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
     const { totals } = this.#requests;
     const out = this.#out;
     const n = this.#valueSize;
-    for (let at = from; at < to; at += Field.Stride) {
+    let at = from;
+    if (words[at + Field.Tag] === LIMIT_SLOT) {
+      at = replyToLoneLimits(out, this.#decider, batch, from, to);
+      requests[LIMIT_SLOT] += (at - from) / Field.Stride;
+      totals[LIMIT_SLOT] += (at - from) / Field.Stride;
+    }
+    for (; at < to; at += Field.Stride) {
       const type = words[at + Field.Tag];
       requests[type]++;
       totals[type]++;
