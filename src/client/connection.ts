@@ -7,7 +7,7 @@ import { outcomeUnknown, tooOld, unavailable, wrongVersion, type Loss } from './
 import { Input } from './input.js';
 import { Output } from './output.js';
 import { Queue } from './queue.js';
-import { nextTick } from './real-time.js';
+import { nextTick, setImmediate } from './real-time.js';
 import { event, type ChannelEvent } from './replies.js';
 import { Failure, MORE, stepwise, type Read, type Request } from './request.js';
 import { auth, hello, upgrade, whoami, type Greeting } from './requests.js';
@@ -189,7 +189,10 @@ export class Connection {
     this.pendingBytes += call.request.size;
     if (this.#unsent++ > 0) return;
     this.#watchdog.watch();
-    nextTick(this.#flush);
+    // In a busy application each call comes in a tick of its own, and a write for each would cost more than
+    // all the rest of the call.
+    if (this.#calls.length > 1) setImmediate(this.#flush);
+    else nextTick(this.#flush);
   }
 
   readonly #flush = (): void => {

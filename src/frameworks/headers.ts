@@ -40,7 +40,8 @@ function waitMs({
 }
 
 function append(response: ServerResponse, header: string, item: string): void {
-  response.setHeader(header, [response.getHeader(header) ?? [], item].flat().join(', '));
+  const earlier = response.getHeader(header);
+  response.setHeader(header, earlier === undefined ? item : [earlier, item].flat().join(', '));
 }
 
 function seconds(ms: number): number {
