@@ -196,7 +196,7 @@ export class Connection {
   }
 
   readonly #flush = (): void => {
-    if (this.#ended) return;
+    if (this.#ended || this.#unsent === 0) return;
     this.#unsent = 0;
     this.#socket.write(this.#output.take());
   };
@@ -212,6 +212,8 @@ export class Connection {
       return this.#lose({ reason: `it sent ${messageOf(cause)}; ${advice}`, cause });
     }
     this.#input.trim();
+    // Calls that were gathered behind others have nothing more to wait for.
+    if (this.#calls.length === this.#unsent) this.#flush();
     this.#restIfIdle();
   }
 

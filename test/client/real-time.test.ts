@@ -3,6 +3,7 @@ import { runInNewContext } from 'node:vm';
 import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { clientOf, GREETING, HELLO, mock, outcome, serve } from './rig.js';
 
+const PURGE = 0x04;
 const { setTimeout: realTimeout } = globalThis;
 const pause = (ms: number) => new Promise((resolve) => realTimeout(resolve, ms));
 const freeze = (ms: number) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
@@ -51,6 +52,39 @@ describe.each(['before', 'after'])('with fake timers that start %s the import', 
     expect(await outcome(client.purge('k'))).toBe('ERR_OUTCOME_UNKNOWN');
     server.silent = false;
     while ((await outcome(client.purge('k'))) !== true) await pause(20);
+  });
+});
+
+describe('calls that come in ticks of their own', () => {
+  async function threeCalls(client) {
+    await client.purge('k');
+    const calls = [];
+    for (let i = 0; i < 3; i++) {
+      calls.push(client.purge('k'));
+      await new Promise((resolve) => process.nextTick(resolve));
+    }
+    return Promise.all(calls);
+  }
+
+  it('share one write while an earlier one is unanswered', async () => {
+    const client = clientOf((await purging()).port);
+    await client.purge('k');
+    const write = vi.spyOn(Socket.prototype, 'write');
+    onTestFinished(() => write.mockRestore());
+    await threeCalls(client);
+    const sent = write.mock.calls.flatMap(([bytes]) => (bytes[0] === PURGE ? [bytes.length] : []));
+    expect(sent).toEqual([3, 3, 6]);
+  });
+
+  it('are sent even if the client took a fake setImmediate for the real one', async () => {
+    const server = await purging();
+    vi.resetModules();
+    vi.doMock('node:timers', async (original) => ({ ...(await original()), setImmediate: () => {} }));
+    onTestFinished(() => vi.doUnmock('node:timers'));
+    const { createClient } = await import('../../src/client/index.js');
+    const client = createClient({ url: `127.0.0.1:${server.port}` });
+    onTestFinished(() => client.close());
+    expect(await threeCalls(client)).toEqual([true, true, true]);
   });
 });
 
