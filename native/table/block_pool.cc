@@ -16,8 +16,10 @@ namespace throttr {
 
 namespace {
 
-constexpr size_t kRegionSize = size_t{16} << 20;
 constexpr size_t kHugePageSize = size_t{2} << 20;
+// Every size of block divides this, or a region's last huge page could never be handed back whole.
+constexpr size_t kRegionSize = 9 * kHugePageSize;
+constexpr size_t kPrefaultDistance = kHugePageSize / 2;
 // A mapping leaves room to start a region at a huge page.
 constexpr size_t kMappingSize = kRegionSize + kHugePageSize;
 
@@ -40,9 +42,12 @@ uint8_t* BlockPool::take() {
   if (untrimmed()) {
     block = take_returned();
   } else {
-    if (free_.empty()) add_region();
-    block = free_.back();
-    free_.pop_back();
+    if (free_.empty()) {
+      block = take_unused();
+    } else {
+      block = free_.back();
+      free_.pop_back();
+    }
     auto& [start, region] = region_of(block);
     if (--region.free_blocks == 0 && !std::exchange(region.huge, true)) {
       madvise(start, kRegionSize, MADV_HUGEPAGE);
@@ -66,6 +71,17 @@ uint8_t* BlockPool::take_returned() {
   return block;
 }
 
+uint8_t* BlockPool::take_unused() {
+  const size_t ahead = kPrefaultDistance / block_size_;
+  if (unused_.size() <= ahead) add_region();
+  uint8_t* block = unused_.front();
+  prefault_.wait_if_in({block, block_size_});
+  uint8_t* last = unused_[ahead] + block_size_ - 1;
+  if (reinterpret_cast<uintptr_t>(last) % kHugePageSize < block_size_) prefault_.start(last);
+  unused_.pop_front();
+  return block;
+}
+
 void BlockPool::trim() noexcept {
   if (!untrimmed()) return;
   auto& [start, region] = region_of(returned_.front());
@@ -84,6 +100,7 @@ void BlockPool::trim() noexcept {
 }
 
 void BlockPool::add_region() {
+  THROTTR_ASSERT(kRegionSize % block_size_ == 0);
   const size_t blocks = kRegionSize / block_size_;
   free_.reserve(std::bit_ceil((regions_.size() + 1) * blocks));
   returned_.reserve(free_.capacity());
@@ -97,7 +114,7 @@ void BlockPool::add_region() {
   madvise(start, small, MADV_NOHUGEPAGE);
   madvise(start + small, kRegionSize - small, MADV_HUGEPAGE);
   regions_.emplace(start, std::move(region));
-  for (size_t left = blocks; left > 0; --left) free_.push_back(start + (left - 1) * block_size_);
+  for (size_t at = 0; at < kRegionSize; at += block_size_) unused_.push_back(start + at);
 }
 
 }  // namespace throttr

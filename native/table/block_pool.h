@@ -2,10 +2,13 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <deque>
 #include <map>
 #include <memory>
 #include <span>
 #include <vector>
+
+#include "table/prefault.h"
 
 namespace throttr {
 
@@ -15,6 +18,7 @@ void discard(std::span<uint8_t> memory);
 // Takes equal blocks straight from the system. Unlike malloc, it can hand any block's memory back.
 //
 // Past its first 2 MB it asks for huge pages, since page faults are otherwise half the cost of an insert.
+// Each is faulted in shortly before its first block is taken.
 class BlockPool {
  public:
   explicit BlockPool(size_t block_size) : block_size_(block_size) {}
@@ -45,6 +49,7 @@ class BlockPool {
 
   void add_region();
   uint8_t* take_returned();
+  uint8_t* take_unused();
   Regions::value_type& region_of(uint8_t* block) { return *std::prev(regions_.upper_bound(block)); }
 
   size_t block_size_;
@@ -54,6 +59,10 @@ class BlockPool {
   // the lowest address first.
   std::vector<uint8_t*> returned_;
   std::vector<uint8_t*> free_;
+  // These blocks have never been taken. They are in the order of their addresses within each region.
+  std::deque<uint8_t*> unused_;
+  // This comes after the regions, so that its thread ends before they are unmapped.
+  Prefault prefault_;
 };
 
 }  // namespace throttr

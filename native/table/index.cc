@@ -52,7 +52,7 @@ void Index::collect(uint64_t prefix, uint32_t bits, std::vector<Handle>& handles
 }
 
 void Index::place(Segment& segment, uint64_t hash, Handle handle) {
-  THROTTR_ASSERT(segment.count < kSplitAt);
+  THROTTR_ASSERT(segment.count < kMustSplitAt);
   for (uint32_t at = home_of(hash);; at = after(at)) {
     Bucket& bucket = segment.buckets[at];
     if (const uint64_t empty = bucket.match(0); empty != 0) {
@@ -112,6 +112,7 @@ void Index::split(uint64_t hash) {
   segment.depth = sibling.depth = depth;
   assign(hash, sibling);
   insert_moving();
+  inserts_since_split_ = 0;
 }
 
 bool Index::merge(uint64_t hash) {

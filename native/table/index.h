@@ -57,11 +57,12 @@ class Index {
 
   // Returns the bytes that the next `reserve` for this hash adds to `bytes_used`.
   [[nodiscard]] size_t growth_bytes(uint64_t hash) const {
-    return segment_of(hash).count >= kSplitAt ? sizeof(Segment) : 0;
+    return is_to_split(segment_of(hash)) ? sizeof(Segment) : 0;
   }
   // Makes sure that the next `insert` of this hash has a place. Throws std::bad_alloc.
   void reserve(uint64_t hash) {
-    while (segment_of(hash).count >= kSplitAt) split(hash);
+    while (is_to_split(segment_of(hash))) split(hash);
+    ++inserts_since_split_;
   }
   void insert(uint64_t hash, Handle handle) { place(segment_of(hash), hash, handle); }
   // The handle must be in the index, under this hash.
@@ -81,6 +82,10 @@ class Index {
   static constexpr uint32_t kBuckets = 255;
   static constexpr uint32_t kSlots = 12;
   static constexpr uint32_t kSplitAt = kBuckets * kSlots * 4 / 5;
+  // Segments fill at the same pace, so their splits would come in bursts. They take turns until they are this
+  // full.
+  static constexpr uint32_t kMustSplitAt = kBuckets * kSlots * 15 / 16;
+  static constexpr uint64_t kInsertsPerSplit = 256;
   static constexpr uint32_t kMergeAt = kSplitAt / 4;
   static constexpr uint32_t kMaxDepth = 24;
 
@@ -145,6 +150,9 @@ class Index {
   static void append_handles(const Segment& segment, std::vector<Handle>& handles);
 
   [[nodiscard]] Segment& segment_of(uint64_t hash) const { return *directory_[leading(hash, depth_)]; }
+  [[nodiscard]] bool is_to_split(const Segment& segment) const {
+    return segment.count >= (inserts_since_split_ >= kInsertsPerSplit ? kSplitAt : kMustSplitAt);
+  }
   Segment& add_segment();
   // Points the directory at `segment` for every hash that shares the segment's depth in bits with `hash`.
   void assign(uint64_t hash, Segment& segment);
@@ -158,6 +166,7 @@ class Index {
   std::vector<Segment*> directory_;
   uint32_t depth_ = 0;
   size_t segments_ = 0;
+  uint64_t inserts_since_split_ = 0;
   // The handles of a segment that is splitting or merging. The vector has capacity for a full segment.
   std::vector<Handle> moving_;
 };

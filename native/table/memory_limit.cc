@@ -52,9 +52,10 @@ bool Table::reclaim(size_t bytes, size_t spared, Now now) {
 }
 
 void Table::offset_growth(size_t bytes) {
-  for (size_t freed = 0; freed < bytes; freed += Heap::kPageSize) {
+  for (size_t freed = 0; freed < bytes;) {
     const std::optional<uint32_t> page = heap_.page_to_empty();
     if (!page) break;
+    freed += heap_.size_of_page(*page);
     empty_page(*page);
   }
   // A free block serves only its own pool, and the growth may be elsewhere.

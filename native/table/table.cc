@@ -18,7 +18,7 @@ constexpr size_t kWorkPerRemoval = 7;
 // Returning memory to the system is about one unit of work for this many bytes.
 constexpr size_t kFreedBytesPerWork = 512;
 // Merging index segments is about one unit of work for this many bytes.
-constexpr size_t kMergedBytesPerWork = 16;
+constexpr size_t kMergedBytesPerWork = 4;
 
 }  // namespace
 
@@ -157,7 +157,7 @@ bool Table::sweep(Now now) {
   size_t work = 0;
   while (heap_.due().earliest() <= began) {
     if (work >= kMaxSweepWork) return true;
-    work += sweep_page(heap_.due().earliest_page(), now);
+    work += sweep_page(heap_.due().earliest_page(), now, kMaxSweepWork - work);
   }
   // A few survivors must not hold on to a whole page.
   while (const std::optional<uint32_t> page = heap_.page_to_empty()) {
@@ -172,24 +172,31 @@ bool Table::sweep(Now now) {
   return false;
 }
 
-size_t Table::sweep_page(uint32_t page, Now now) {
+size_t Table::sweep_page(uint32_t page, Now now, size_t max_work) {
   heap_.assert_page(page);
-  size_t work = heap_.slots_reached(page);
-  const size_t index_size = index_.bytes_used();
+  size_t work = 0;
   Nanos earliest = kNever;
   choose(page, [&](const Record& record) {
     if (record.deadline > now.nanos) earliest = std::min(earliest, record.deadline);
     return record.deadline <= now.nanos;
   });
   for_each_chosen([&](uint64_t hash, Entry entry) {
+    // One page's removals can set off many merges, so the rest of the page may have to stay due.
+    if (work >= max_work) {
+      earliest = std::min(earliest, entry.record->deadline);
+      return;
+    }
     const size_t size = entry.record->size();
+    const size_t index_size = index_.bytes_used();
     remove(hash, entry);
     ++totals_.expired;
-    work += kWorkPerRemoval + size / kFreedBytesPerWork;
+    work += kWorkPerRemoval + size / kFreedBytesPerWork +
+            (index_size - index_.bytes_used()) / kMergedBytesPerWork;
   });
+  work += heap_.slots_reached(page);
   heap_.set_due(page, earliest);
   heap_.release_if_empty(page);
-  return work + (index_size - index_.bytes_used()) / kMergedBytesPerWork;
+  return work;
 }
 
 size_t Table::empty_page(uint32_t page) {

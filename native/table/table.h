@@ -172,7 +172,7 @@ class Table {
   std::array<BlockPool*, 3> pools() { return {&heap_.pool(), &heap_.small_pool(), &index_.pool()}; }
 
   // These two return the work done, in units of one record looked at.
-  size_t sweep_page(uint32_t page, Now now);
+  size_t sweep_page(uint32_t page, Now now, size_t max_work = SIZE_MAX);
   size_t empty_page(uint32_t page);
   // Fills `chosen_` with the page's records that pass the test.
   template <typename Test>

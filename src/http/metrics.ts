@@ -122,7 +122,7 @@ function storeMetrics(
       'Records in the store.',
       totals && by('kind', { counter: totals.counters, buffer: totals.buffers }),
     ],
-    ['memory_bytes', 'What the records and their index take.', totals?.memoryBytes],
+    ['memory_bytes', 'What the records and their index count against the memory limit.', totals?.memoryBytes],
     ['memory_limit_bytes', 'What the records may take.', facts.maxMemory],
     ['expirations_total', 'Records removed at their deadline.', totals?.expired],
     ['evictions_total', 'Buffers removed to make room.', totals?.evicted],

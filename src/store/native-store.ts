@@ -40,6 +40,8 @@ export interface TableBinding {
 }
 
 const SECRET_SIZE = 24;
+/** A scan begins with small parts, because the code that reads them may not be compiled yet. */
+const FIRST_PART_HALVINGS = 4;
 const ROWS_SIZE = 1024 * 1024;
 
 /** Gives `NoRoom` to the operation or group at `from`, and returns the word after it. */
@@ -90,15 +92,19 @@ export class NativeStore implements LocalStore {
   }
 
   scan(withValues: boolean = false): Scan {
-    const parts = partsFor(this.totals(), withValues);
+    const bits = Math.log2(partsFor(this.totals(), withValues));
+    const halvings = bits > 0 ? FIRST_PART_HALVINGS : 0;
     let part = 0;
     const read = (out: Buffer, now: Instant): Buffer => {
-      const size = this.#table.rows(part, Math.log2(parts), out, now.seconds, now.nanos, withValues);
+      // The ranges of hashes are 1/16, 1/16, 1/8, 1/4 and 1/2 of the usual size, and then of the usual size.
+      const prefix = Math.max(part - halvings, Math.min(part, 1));
+      const prefixBits = bits + Math.max(0, halvings - Math.max(0, part - 1));
+      const size = this.#table.rows(prefix, prefixBits, out, now.seconds, now.nanos, withValues);
       if (size > out.length) return read(Buffer.allocUnsafeSlow(size), now);
       part++;
       return out.subarray(0, size);
     };
-    return { parts, next: (now): Buffer => read(this.#rows, now) };
+    return { parts: 2 ** bits + halvings, next: (now): Buffer => read(this.#rows, now) };
   }
 
   trackChanges(): Changes {

@@ -67,7 +67,7 @@ export interface Totals {
   readonly buffers: number;
   /** The sizes of all buffers' values. */
   readonly bufferBytes: number;
-  /** What the records and their index take. This and the next two are absent where Redis withholds them. */
+  /** What the records and their index count against `maxMemory`. This and the next two are absent where Redis withholds them. */
   readonly memoryBytes?: number;
   /** Records removed because their deadline had passed. Like `evicted`, it never falls. */
   readonly expired?: number;
