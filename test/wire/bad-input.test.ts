@@ -117,6 +117,18 @@ describeEngines('bad input', (start) => {
     await client.until(wire.channel('room'), (subscribers) => subscribers === false);
   });
 
+  it.each([
+    ['*1\r\n$4\r\nPING\r\n', '--resp-port'],
+    ['GET / HTTP/1.1\r\n\r\n', '--http-port'],
+    ['POST /v1/limit HTTP/1.1\r\n\r\n', '--http-port'],
+  ])('answers %j with 00, and names %s in the log', async (request, flag) => {
+    const { open, complaints } = await start();
+    const { socket } = await open();
+    socket.write(bytes(request));
+    expect(await socket.rest()).toEqual(bytes(0));
+    expect(complaints(flag)).toHaveLength(1);
+  });
+
   it('does not lose the 00 when megabytes of junk follow an unknown type', async () => {
     const { wire, open } = await start();
     for (let round = 0; round < 5; round++) {

@@ -58,7 +58,7 @@ export function decodeLimit(batch: Batch, frame: number): void {
 
 /**
  * Decodes the LIMITs of one rule that follow each other from `from`, and returns where they end. These are most
- * requests, and a small loop of their own is compiled as one piece.
+ * requests, and a small loop of their own is compiled as one piece. Such a frame is smaller than any `maxRequestSize`.
  */
 export function decodeLoneLimits(batch: Batch, from: number, end: number): number {
   const { bytes } = batch;

@@ -218,7 +218,8 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
     const headerSize = this.#framing.headerSizes[type];
     if (connection.state.awaitsAuth && !isGreeting(type)) return this.#refuse('auth', NO_TOKEN, {});
     if (headerSize === 0) {
-      return this.#refuse('unknown_request', UNKNOWN_TYPE, {
+      const isFirst = connection.state.requests.every((count) => count === 0);
+      return this.#refuse('unknown_request', (isFirst ? otherProtocol(type) : undefined) ?? UNKNOWN_TYPE, {
         type: `0x${type.toString(16).padStart(2, '0')}`,
       });
     }
@@ -257,6 +258,15 @@ const UNKNOWN_TYPE =
   'Closed a connection that sent an unknown request type: check that the client uses the same --value-size and --protocol';
 const TOO_LARGE =
   'Closed a connection whose request is over --max-request-size: check that the client uses the same --value-size';
+
+/** Names the right port for a client whose first byte gives its protocol away. */
+function otherProtocol(byte: number): string | undefined {
+  const first = String.fromCharCode(byte);
+  if (first === '*')
+    return 'Closed a connection that seems to speak the Redis protocol: point it at --resp-port';
+  if ('GHP'.includes(first)) return 'Closed a connection that seems to speak HTTP: point it at --http-port';
+  return undefined;
+}
 
 function isGreeting(type: Type): boolean {
   return type === Type.Hello || type === Type.Auth;
