@@ -59,7 +59,8 @@ export function parseResetRequest(body: Buffer): PolicyCaller | Reply {
 }
 
 export function badRequest({ message }: ThrottrError): Reply {
-  return json(400, { error: message, field: fieldIn(message) });
+  // JSON has no bytes to offer in place of a string.
+  return json(400, { error: message.replace(/ or a Uint8Array\.$/, '.'), field: fieldIn(message) });
 }
 
 function withKey<T>(

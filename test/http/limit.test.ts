@@ -169,6 +169,11 @@ it.each([
   expect(await metrics()).toMatchObject({ 'keys{kind="counter"}': 0 });
 });
 
+it('asks only for a string when a key is a number', async () => {
+  const { limit } = await startHttp();
+  expect((await limit({ ...RULE, key: 42 })).json).toEqual({ error: 'key must be a string.', field: 'key' });
+});
+
 it('takes a key with a whole surrogate pair', async () => {
   const { limit } = await startHttp();
   expect((await limit({ ...RULE, key: '😀' })).status).toBe(200);
