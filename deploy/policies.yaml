@@ -6,7 +6,7 @@
 trustedProxies: []
 
 policies:
-  # Each address may ask for ten pages a minute. The gateway recipes use this policy.
+  # Each address may make ten requests a minute. The gateway recipes use this policy.
   site:
     caller: ip
     rules:

@@ -19,13 +19,17 @@ function write({ folder }: Setup, name: string, text: string): string {
   return join(folder, name);
 }
 
-/** Copies a file of deploy/ with the test's ports and paths, and makes the edits that its comments describe. */
+/** Copies a file of deploy/ with the test's ports and paths, and makes the edits that its comments describe. An nginx also serves `/files/` from disk. */
 function recipe(setup: Setup, name: string): string {
   const { proxy, site, limiter } = setup.ports;
   const ports = { 8080: proxy, 3000: site, 9080: limiter };
   const text = readFileSync(new URL(`../../deploy/${name}`, import.meta.url), 'utf8')
     .replace(/:(8080|3000|9080)\b/g, (_, port: keyof typeof ports) => `:${ports[port]}`)
-    .replace(/\/var\/www|\/etc\/traefik/g, setup.folder)
+    .replaceAll('/etc/traefik', setup.folder)
+    .replace(
+      'location / {',
+      (next) => `location /files/ { root ${setup.folder}; try_files $uri $uri/ =404; } ${next}`,
+    )
     .replace('Throttr-Token ""', `Throttr-Token "${setup.token}"`);
   return write(setup, name, setup.failsOpen ? text.replace(/(uncomment the next line\.\s+)#/, '$1') : text);
 }

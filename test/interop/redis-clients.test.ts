@@ -25,7 +25,7 @@ async function start(options = {}) {
   const spent = async (limit: number) =>
     limit -
     (await clientOf(server.port, { token: TOKEN }).limit('k', { limit, window: '1m', cost: 0 })).remaining;
-  return { port: server.respPort as number, complaints, spent };
+  return { port: server.respPort as number, httpPort: server.httpPort, complaints, spent };
 }
 
 /** A way to the server that closes its connection in place of passing on the first decision. */
@@ -178,6 +178,13 @@ describe("the manual's examples", () => {
   it.for([PAGE, 'README.md'])('print what they promise in Python, in %s', SLOW, async (page, context) => {
     need(context, 'python3');
     const code = await example('python', 0, page);
+    expect(words((await python('-c', code)).stdout)).toEqual(words(promisedBy(code).join(' ')));
+  });
+
+  it('print what they promise in Python over HTTP', SLOW, async (context) => {
+    need(context, 'python3');
+    const { httpPort } = await start({ authToken: undefined, httpPort: 0 });
+    const code = blocksOf('docs/http.md', 'python')[0].replace('9080', `${httpPort}`);
     expect(words((await python('-c', code)).stdout)).toEqual(words(promisedBy(code).join(' ')));
   });
 

@@ -30,7 +30,7 @@ beforeEach(async (context) => {
 });
 
 describe('the tarball', () => {
-  test('holds only what runs', async () => {
+  test('holds only what runs, and the manual with all that it links to', async () => {
     const files = (await run(checkout, ['tar', '-tzf', tarball])).stdout.match(/(?<=^package\/).*/gm)!;
     const others = files.filter((file) => !/^dist\/(.*\/)?[^./][^/]*$/.test(file) || file.endsWith('.map'));
     const expected = [
@@ -38,7 +38,9 @@ describe('the tarball', () => {
       'README.md',
       'package.json',
       ...readdirSync(join(ROOT, 'deploy')).map((name) => `deploy/${name}`),
-      ...readdirSync(join(ROOT, 'docs')).flatMap((name) => (name.endsWith('.md') ? [`docs/${name}`] : [])),
+      ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`),
+      'bench/limit.lua',
+      'prebuilds/README.md',
       ...TARGETS.flatMap(({ file }) => [file, `${file}.sha256`]),
     ];
     expect(others.sort()).toEqual(expected.sort());
