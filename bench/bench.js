@@ -13,8 +13,8 @@ const SIZES = {
     most: 1e7,
     subscribers: 1000,
     idlers: 10_000,
-    rounds: 9,
-    round: 0.4,
+    rounds: 21,
+    round: 0.2,
     settle: 1,
   },
   quick: {
@@ -96,7 +96,7 @@ export class Bench {
       this.progress(round === 0 ? 'warming up' : `round ${round} of ${rounds}`);
       for (let turn = 0; turn < cases.length; turn++) {
         const i = (turn + round) % cases.length;
-        const sample = await measure(cases[i], this.size.round * (round === 0 ? 2 : 1));
+        const sample = await measure(cases[i], this.size.round * (round === 0 ? 4 : 1));
         if (round > 0) samples[i].push(sample);
       }
     }

@@ -3,7 +3,16 @@ import { dirname, join } from 'node:path';
 import { compiled } from './compile.js';
 import { CONTENDERS } from './contenders.js';
 
+/** native/turn_meter.c counts the turns that are longer than this. */
 export const MAX_TURN_MS = 2;
+const FIGURES_SIZE = 24;
+
+/** The columns of a table whose rows may have been metered. */
+export const TURN_COLUMNS = {
+  'Longest turn (ms of CPU)': (row) => row.longestTurnMs ?? NaN,
+  [`Turns over ${MAX_TURN_MS} ms`]: (row) => row.longTurns ?? NaN,
+  Turns: (row) => row.turns ?? NaN,
+};
 
 let count = 0;
 
@@ -21,19 +30,23 @@ export class TurnMeter {
   ];
 
   constructor() {
-    writeFileSync(this.#file, Buffer.alloc(8));
+    writeFileSync(this.#file, Buffer.alloc(FIGURES_SIZE));
     process.on('exit', () => rmSync(this.#file, { force: true }));
   }
 
   /**
-   * Adds `longestTurnMs` to a job's figures.
+   * Adds `longestTurnMs`, `turns` and `longTurns` to a job's figures.
    * @template {object} Figures
    * @param {() => Promise<Figures>} job
    */
   async during(job) {
-    writeFileSync(this.#file, Buffer.alloc(8), { flag: 'r+' });
+    writeFileSync(this.#file, Buffer.alloc(FIGURES_SIZE), { flag: 'r+' });
     const figures = await job();
+    const metered = readFileSync(this.#file);
+    const [longest, turns, longTurns] = [0, 8, 16].map((at) => Number(metered.readBigUInt64LE(at)));
     // A Node that polls in another way never passes through the meter.
-    return { ...figures, longestTurnMs: Number(readFileSync(this.#file).readBigUInt64LE()) / 1e6 || NaN };
+    return turns === 0
+      ? { ...figures, longestTurnMs: NaN }
+      : { ...figures, longestTurnMs: longest / 1e6, turns, longTurns };
   }
 }

@@ -1,6 +1,6 @@
-// A library to preload into a Node server. It keeps the most CPU time that the main thread has used between
-// two polls of its event loop, as 64 bits of nanoseconds in the file that TURN_METER names. Time in which the
-// thread did not run is not counted, so the machine's other work hardly shows.
+// A library to preload into a Node server. It meters the CPU time that the main thread uses between two polls
+// of its event loop, in the file that TURN_METER names. Time in which the thread did not run is not counted,
+// so the machine's other work hardly shows.
 #include <dlfcn.h>
 #include <fcntl.h>
 #include <stdint.h>
@@ -9,16 +9,22 @@
 #include <sys/mman.h>
 #include <time.h>
 
+enum { LONG_TURN_NANOS = 2000000 };
+
+typedef struct {
+  uint64_t longest_nanos, turns, long_turns;
+} Figures;
+
 static typeof(epoll_pwait)* real_poll;
 // Only the main thread has it.
-static __thread volatile uint64_t* longest;
+static __thread volatile Figures* figures;
 
 __attribute__((constructor)) static void open_meter(void) {
   real_poll = dlsym(RTLD_NEXT, "epoll_pwait");
   const char* path = getenv("TURN_METER");
   if (!path) return;
-  longest = mmap(NULL, sizeof *longest, PROT_READ | PROT_WRITE, MAP_SHARED, open(path, O_RDWR), 0);
-  if (longest == MAP_FAILED) abort();
+  figures = mmap(NULL, sizeof *figures, PROT_READ | PROT_WRITE, MAP_SHARED, open(path, O_RDWR), 0);
+  if (figures == MAP_FAILED) abort();
 }
 
 static uint64_t thread_nanos(void) {
@@ -29,9 +35,11 @@ static uint64_t thread_nanos(void) {
 
 int epoll_pwait(int poller, struct epoll_event* events, int most, int timeout, const sigset_t* signals) {
   static uint64_t began;
-  if (!longest) return real_poll(poller, events, most, timeout, signals);
+  if (!figures) return real_poll(poller, events, most, timeout, signals);
   const uint64_t used = thread_nanos() - began;
-  if (used > *longest) *longest = used;
+  if (used > figures->longest_nanos) figures->longest_nanos = used;
+  figures->turns++;
+  figures->long_turns += used > LONG_TURN_NANOS;
   const int count = real_poll(poller, events, most, timeout, signals);
   began = thread_nanos();
   return count;

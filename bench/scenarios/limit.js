@@ -8,7 +8,7 @@ import { CONNECTIONS, DEPTHS } from '../server.js';
 export default {
   title: 'Rate-limit decisions',
   async run(bench) {
-    const { keys, rounds } = bench.size;
+    const { keys } = bench.size;
     const ours = await bench.start(['native', 'fallback'], { workload: 'throttr-window' });
     const scripted = await bench.start(['redis', 'current-redis', 'valkey'], { workload: 'redis-window' });
     const builtIn = await bench.start(['current-redis'], { workload: 'redis-increx' });
@@ -35,8 +35,7 @@ export default {
         ...DEPTHS.flatMap((depth) => windows.map((server) => ({ server, algorithm: 'Fixed window', depth }))),
         ...others,
       ],
-      ({ server, depth }, seconds) => server.load({ depth, seconds: seconds * 0.625 }),
-      Math.ceil(rounds / 2),
+      ({ server, depth }, seconds) => server.load({ depth, seconds }),
     );
 
     const windowRow = (name, depth) =>

@@ -2,7 +2,8 @@ import { ALGORITHM_WORKLOADS } from '../algorithms.js';
 import { compact, target } from '../figures.js';
 
 const COUNTER = 'Counter';
-const MAX_COUNTER_BYTES = 64;
+const FIXED_WINDOW = 'Fixed window';
+const MAX_BYTES = { [COUNTER]: 64, [FIXED_WINDOW]: 74 };
 /** A bucket's record ends once it is full again, which must not happen before it is weighed. */
 const WORKLOADS = { ...ALGORITHM_WORKLOADS, 'Token bucket': 'throttr-slow-bucket' };
 
@@ -24,6 +25,9 @@ export default {
         await server.stop();
       }
     }
+    for (const server of await bench.start(['native'], { workload: WORKLOADS[FIXED_WINDOW] })) {
+      add(FIXED_WINDOW, await bench.weigh(server, most));
+    }
     return {
       about:
         'The growth in resident memory of a newly started server, divided by the keys put in it. Each has 16 bytes and a TTL. Native and fallback also keep statistics for each.',
@@ -36,9 +40,17 @@ export default {
       },
       note: "An algorithm's record is made by one charge, so a sliding window has one slice and a concurrency limit has one hold.",
       targets: rows
-        .filter(({ server, record }) => server.name === 'native' && record === COUNTER)
-        .map(({ keys, bytesPerKey }) =>
-          target(`Per counter at ${compact(keys)} keys`, bytesPerKey, 'at most', MAX_COUNTER_BYTES, ' bytes'),
+        .filter(
+          ({ server, record, keys }) => server.name === 'native' && record in MAX_BYTES && keys === most,
+        )
+        .map(({ record, keys, bytesPerKey }) =>
+          target(
+            `Per ${record.toLowerCase()} at ${compact(keys)} keys`,
+            bytesPerKey,
+            'at most',
+            MAX_BYTES[record],
+            ' bytes',
+          ),
         ),
     };
   },

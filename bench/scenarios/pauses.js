@@ -1,6 +1,6 @@
 import { compact, target, written } from '../figures.js';
 import { peakRssBytes, rssBytes } from '../processes.js';
-import { MAX_TURN_MS } from '../turn-meter.js';
+import { MAX_TURN_MS, TURN_COLUMNS } from '../turn-meter.js';
 
 const megabytes = (bytes) => written(bytes / 2 ** 20, ' MB');
 
@@ -51,9 +51,8 @@ export default {
       columns: {
         During: (row) => row.during,
         'Longest wait (ms)': (row) => row.longestMs,
-        'Longest turn (ms of CPU)': (row) => row.longestTurnMs,
+        ...TURN_COLUMNS,
         'Watched for (s)': (row) => row.seconds,
-        Requests: (row) => row.probes,
       },
       note: `A search takes ${written(searchSeconds)} s on an idle server. The last key was removed ${written(expiry.emptiedSeconds)} s after the deadline. Resident memory was ${megabytes(emptyRss)} at the start, ${megabytes(rss.peakRss)} at its peak, and ${megabytes(rss.finalRss)} when the table had been empty for ${written(2 * settle)} s.`,
       targets: [

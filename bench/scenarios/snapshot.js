@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { compact, target } from '../figures.js';
 import { inTemporaryFolder } from '../folder.js';
-import { MAX_TURN_MS, TurnMeter } from '../turn-meter.js';
+import { MAX_TURN_MS, TURN_COLUMNS, TurnMeter } from '../turn-meter.js';
 
 const GIVE_UP_MS = 60_000;
 
@@ -26,7 +26,7 @@ function logged({ stdout, stderr }, message, keys) {
 async function measure(bench, file) {
   const { most: keys, settle } = bench.size;
   const meter = new TurnMeter();
-  const watch = (server) => meter.during(() => server.run('watch-quiet', { seconds: 2 * settle }));
+  const watch = (server) => server.run('watch-quiet', { seconds: 2 * settle });
   const start = async (interval) => {
     const args = [
       '--value-size=uint32',
@@ -42,7 +42,7 @@ async function measure(bench, file) {
   const first = await start('7d');
   bench.progress(`filling with ${compact(keys)} keys`);
   await first.fill(keys);
-  const control = await watch(first);
+  const control = await meter.during(() => watch(first));
   bench.progress('saving at shutdown');
   process.kill(first.pid, 'SIGTERM');
   await until(
@@ -55,13 +55,12 @@ async function measure(bench, file) {
   bench.progress('loading, then saving under watch');
   const second = await start('1s');
   second.keys = keys;
-  const watched = [];
-  await until(
-    () => statSync(file).mtimeMs !== mtimeMs,
-    async () => watched.push(await watch(second)),
-  );
-  const [longestMs, longestTurnMs] = ['longestMs', 'longestTurnMs'].map((name) =>
-    Math.max(...watched.map((each) => each[name])),
+  let longestMs = 0;
+  const turns = await meter.during(() =>
+    until(
+      () => statSync(file).mtimeMs !== mtimeMs,
+      async () => (longestMs = Math.max(longestMs, (await watch(second)).longestMs)),
+    ),
   );
   const log = await stop(second);
   const row = (step, { ms }) => ({ step, keys, seconds: ms / 1000, bytes: saved.bytes });
@@ -70,7 +69,7 @@ async function measure(bench, file) {
     rows: [
       row('Save at shutdown', saved),
       row('Load', logged(log, 'Loaded the snapshot', keys)),
-      { ...row('Periodic save', logged(log, 'Saved the snapshot', keys)), longestMs, longestTurnMs },
+      { ...row('Periodic save', logged(log, 'Saved the snapshot', keys)), longestMs, ...turns },
       { step: 'Nothing (the control)', keys, ...control },
     ],
     columns: {
@@ -78,10 +77,16 @@ async function measure(bench, file) {
       'Time (s)': (each) => each.seconds,
       'File (MB)': (each) => each.bytes / 2 ** 20,
       'Longest wait (ms)': (each) => each.longestMs ?? NaN,
-      'Longest turn (ms of CPU)': (each) => each.longestTurnMs ?? NaN,
+      ...TURN_COLUMNS,
     },
     targets: [
-      target(`Save of ${compact(keys)} keys, longest turn`, longestTurnMs, 'at most', MAX_TURN_MS, ' ms'),
+      target(
+        `Save of ${compact(keys)} keys, longest turn`,
+        turns.longestTurnMs,
+        'at most',
+        MAX_TURN_MS,
+        ' ms',
+      ),
     ],
   };
 }
