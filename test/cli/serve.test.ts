@@ -65,7 +65,9 @@ describe('the log', () => {
   function onTerminal(context) {
     const version = spawnSync('script', ['--version'], { encoding: 'utf8' }).stdout;
     need(context, version?.includes('util-linux'), "util-linux's script");
-    return launch('script', ['-qec', 'exec "$NODE" "$BIN" --port=0', '/dev/null'], {
+    // The server outlives its terminal, so it is told to end with it.
+    const command = 'exec setpriv --pdeathsig KILL "$NODE" "$BIN" --port=0';
+    return launch('script', ['-qec', command, '/dev/null'], {
       NODE: process.execPath,
       BIN,
       SHELL: '/bin/sh',
