@@ -29,6 +29,9 @@ const SIZES = {
   },
 };
 
+/** The `stretch` of a scenario whose rounds are slow to get going. */
+export const LONG_ROUNDS = 3;
+
 /** What a scenario is given: sizes, servers that are stopped for it, and interleaved rounds. */
 export class Bench {
   cores = chooseCores();
@@ -88,15 +91,17 @@ export class Bench {
    * @template {object} Case
    * @param {Case[]} cases
    * @param {(each: Case, seconds: number) => Promise<Record<string, number>>} measure
+   * @param {number} [stretch] makes the rounds so many times longer and fewer, for work that is slow to get going
    * @returns {Promise<(Case & Record<string, number>)[]>} each case with the median of each of its figures
    */
-  async interleave(cases, measure, rounds = this.size.rounds) {
+  async interleave(cases, measure, stretch = 1) {
+    const rounds = Math.ceil(this.size.rounds / stretch);
     const samples = cases.map(() => []);
     for (let round = 0; round <= rounds; round++) {
       this.progress(round === 0 ? 'warming up' : `round ${round} of ${rounds}`);
       for (let turn = 0; turn < cases.length; turn++) {
         const i = (turn + round) % cases.length;
-        const sample = await measure(cases[i], this.size.round * (round === 0 ? 4 : 1));
+        const sample = await measure(cases[i], this.size.round * (round === 0 ? 2 * stretch + 2 : stretch));
         if (round > 0) samples[i].push(sample);
       }
     }

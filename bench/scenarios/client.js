@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
+import { LONG_ROUNDS } from '../bench.js';
 import { target, written } from '../figures.js';
 import { launch } from '../processes.js';
 
@@ -32,7 +33,7 @@ export default {
         cases,
         ({ client, call, inFlight }, seconds) =>
           callers.get(client + call).ask({ inFlight, seconds: seconds * 0.75 }),
-        Math.ceil(bench.size.rounds / 2),
+        LONG_ROUNDS,
       )
       .finally(() => Promise.all([...callers.values()].map((caller) => caller.kill())));
 

@@ -1,4 +1,5 @@
 import { fileURLToPath } from 'node:url';
+import { LONG_ROUNDS } from '../bench.js';
 import { target } from '../figures.js';
 import { CONNECTIONS, h2load, STREAMS } from '../h2load.js';
 
@@ -22,10 +23,12 @@ export default {
     const full = await bench.interleave(
       servers.map((server) => ({ server })),
       measure,
+      LONG_ROUNDS,
     );
     const half = await bench.interleave(
       servers.map((server) => ({ server, rate: full[0].perSecond / 2 })),
       measure,
+      LONG_ROUNDS,
     );
     return {
       about:

@@ -1,3 +1,4 @@
+import { LONG_ROUNDS } from '../bench.js';
 import { written } from '../figures.js';
 import { DEPTHS } from '../server.js';
 
@@ -5,12 +6,12 @@ import { DEPTHS } from '../server.js';
 export default {
   title: 'Fan-out',
   async run(bench) {
-    const { subscribers, rounds } = bench.size;
+    const { subscribers } = bench.size;
     const servers = await bench.start(['native', 'fallback', 'redis']);
     const rows = await bench.interleave(
       DEPTHS.flatMap((depth) => servers.map((server) => ({ server, depth }))),
       ({ server, depth }, seconds) => server.run('fan-out', { subscribers, depth, seconds }),
-      Math.ceil(rounds / 2),
+      LONG_ROUNDS,
     );
     const redis = (depth) => rows.find((row) => row.server.name === 'redis' && row.depth === depth);
     return {

@@ -1,3 +1,4 @@
+import { LONG_ROUNDS } from '../bench.js';
 import { target, written } from '../figures.js';
 import { CONNECTIONS, DEPTHS } from '../server.js';
 
@@ -9,7 +10,7 @@ const KEYS_EACH = 10;
 export default {
   title: 'Flin batches',
   async run(bench) {
-    const { keys, rounds } = bench.size;
+    const { keys } = bench.size;
     const servers = [
       ...(await bench.start(['native', 'fallback'], { portFlag: '--flin-port', workload: 'flin-mset' })),
       ...(await bench.start(['redis'], { workload: 'redis-mset' })),
@@ -25,7 +26,7 @@ export default {
         const round = await server.run('load', settings);
         return { ...round, keysPerSecond: round.perSecond * KEYS_EACH };
       },
-      Math.ceil(rounds / 2),
+      LONG_ROUNDS,
     );
 
     const rate = (name, { command, depth }) =>

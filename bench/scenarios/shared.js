@@ -1,3 +1,4 @@
+import { LONG_ROUNDS } from '../bench.js';
 import { startCluster } from '../cluster.js';
 import { target, written } from '../figures.js';
 import { loadLimitScript } from '../limit-script.js';
@@ -9,7 +10,7 @@ export default {
   title: 'Throughput with Redis',
   page: 'scaling.md',
   async run(bench) {
-    const { keys, rounds } = bench.size;
+    const { keys } = bench.size;
     const [direct] = await bench.start(['redis'], {
       workload: 'redis-window',
       label: 'The script, directly',
@@ -40,7 +41,7 @@ export default {
         const round = await server.load({ depth, seconds });
         return { ...round, redisNs: (used() - before) / round.requests };
       },
-      Math.ceil(rounds / 2),
+      LONG_ROUNDS,
     );
 
     const rowOf = ({ server }, depth) => rows.find((row) => row.server === server && row.depth === depth);

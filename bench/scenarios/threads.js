@@ -1,3 +1,4 @@
+import { LONG_ROUNDS } from '../bench.js';
 import { DEPTHS } from '../server.js';
 
 /** @type {import('../scenarios.js').Scenario} */
@@ -20,7 +21,7 @@ export default {
           throw new Error("This kernel does not report a thread's CPU time in schedstat.");
         return { ...round, projectedPerSecond: 1e9 / round.mainCpuNs };
       },
-      Math.ceil(bench.size.rounds / 2),
+      LONG_ROUNDS,
     );
     return {
       about:

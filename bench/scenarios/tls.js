@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
+import { LONG_ROUNDS } from '../bench.js';
 import { CONTENDERS, versionOf } from '../contenders.js';
 import { target, written } from '../figures.js';
 import { inTemporaryFolder } from '../folder.js';
@@ -77,7 +78,7 @@ async function measure(bench, folder) {
   const rows = await bench.interleave(
     DEPTHS.flatMap((depth) => cases.map((each) => ({ ...each, depth }))),
     (each, seconds) => load(bench, each, seconds),
-    Math.ceil(bench.size.rounds / 3),
+    LONG_ROUNDS,
   );
   const toRedis = (tls, depth) => {
     const rateOf = (name) =>
