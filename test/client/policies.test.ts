@@ -87,6 +87,31 @@ describeEngines('policies through the client', (start) => {
     expect((await Promise.all(calls)).filter(({ allowed }) => allowed)).toHaveLength(300);
   });
 
+  it('answers a pipeline of one-rule policies in order, whatever interrupts the run', async () => {
+    const { client } = await rig({
+      policies: { ...POLICIES.policies, holds: { rules: { running: POLICIES.policies.jobs.rules.running } } },
+    });
+    await client.limit('warm', SITE);
+    const run = (...calls) => Promise.all(calls.map(([key, policy]) => client.limit(key, { policy })));
+    const denial = await run(['a', 'site'], ['a', 'site'], ['a', 'site'], ['b', 'site']);
+    expect(denial.map(({ allowed, remaining }) => [allowed, remaining])).toEqual([
+      [true, 1],
+      [true, 0],
+      [false, 0],
+      [true, 1],
+    ]);
+    for (const [other, rule] of Object.entries({
+      holds: 'running',
+      paced: 'turns',
+      trial: 'calls',
+      api: 'burst',
+    })) {
+      const results = await run([other, 'site'], ['c', other], [other, 'site']);
+      expect(results.map(({ allowed, rules }) => allowed && rules[0].name)).toEqual(['pages', rule, 'pages']);
+      expect([results[0].remaining, results[2].remaining]).toEqual([1, 0]);
+    }
+  });
+
   it('gives no two callers one record, whatever their bytes', async () => {
     const { client } = await rig();
     const long = 'k'.repeat(129);

@@ -6,17 +6,17 @@ import { ALGORITHMS_BY_ID } from '../../rules/algorithms.js';
 import { MAX_RULES, MAX_WINDOW_MS } from '../../rules/bounds.js';
 import { type Calendar, CALENDAR_UNITS, calendarsIn } from '../../rules/calendar.js';
 import { isDecided, Outcome } from '../../rules/outcome.js';
-import { type Batch, Field, Op } from '../../store/batch.js';
+import { type Batch, Field, Op, RuleFlag, Status } from '../../store/batch.js';
 import { wellFormedRules } from '../../store/rules.js';
 import { Spellings } from '../../streams/spellings.js';
 import type { Writer } from '../../streams/writer.js';
 import { DecideFlag, Reply, slotOf, Term, Type } from './commands.js';
 import { highWord, lowWord } from './framing.js';
 import { LIMIT_SLOT, RULE_SIZE } from './limit.js';
+import { POLICY_SLOT } from './policy-requests.js';
 import { PolicyResults } from './policy-results.js';
 
 const DECIDE_SLOT = slotOf(Type.Decide);
-const POLICY_SLOT = slotOf(Type.Policy);
 /** This stands for "nothing is wrong" while a request is read. */
 const SOUND = Outcome.Allowed;
 
@@ -79,6 +79,19 @@ export class Decisions {
       writeResults(out, batch, at, true);
     }
     return operationCountOf(words, at);
+  }
+
+  /** Replies to the allowed POLICYs of one rule without terms that follow each other from the word `from`, and returns where they end. */
+  replyToLonePolicies(batch: Batch, from: number, to: number): number {
+    const { words } = batch;
+    let at = from;
+    for (; at < to; at += Field.Stride) {
+      if (words[at + Field.Tag] !== POLICY_SLOT || words[at + Field.Group] !== 1) break;
+      if (words[at + Field.Status] !== Status.Ok || words[at + Field.Algorithm] & RuleFlag.HasTerms) break;
+      this.#out.bigEndian16((Reply.Success << 8) | this.#decider.conclude(batch, at));
+      this.#policyResults.write(batch, at);
+    }
+    return at;
   }
 
   #readRules(batch: Batch, start: number, end: number): Outcome {

@@ -7,10 +7,16 @@ import { MAX_CALLER_BYTES, MAX_RULES } from '../../rules/bounds.js';
 import { Outcome } from '../../rules/outcome.js';
 import type { Batch } from '../../store/batch.js';
 import type { Writer } from '../../streams/writer.js';
-import { DecideFlag, Reply } from './commands.js';
+import { DecideFlag, Reply, slotOf, Type } from './commands.js';
 import { highWord, lowWord } from './framing.js';
 
+/** The type and the body's size. */
+const HEADER_SIZE = 3;
 const COST_SIZE = 8;
+/** A body of this size is under any `maxRequestSize`, and so is its caller under `MAX_CALLER_BYTES`. */
+const MAX_USUAL_SIZE = 1000;
+
+export const POLICY_SLOT = slotOf(Type.Policy);
 
 /** Reads POLICY, and answers RESET. */
 export class PolicyRequests {
@@ -24,22 +30,40 @@ export class PolicyRequests {
     this.#decider = decider;
   }
 
-  /** The frame's body runs from `start` to `end`. */
-  decode(batch: Batch, slot: number, frame: number, start: number, end: number): void {
+  /**
+   * Decodes the usual requests that follow each other from `from`, and returns where they end. The usual request has no
+   * flags, no tier and no costs.
+   */
+  decodeUsual(batch: Batch, from: number, to: number): number {
     const { bytes } = batch;
-    const nameEnd = start + 2 + bytes[start + 1];
-    // The usual request has no flags, no tier and no costs.
-    if (
-      nameEnd + 2 <= end &&
-      (bytes[start] | bytes[nameEnd] | bytes[nameEnd + 1]) === 0 &&
-      end - start <= MAX_CALLER_BYTES
-    ) {
-      const policy = this.#decider.policies.index.find(bytes, start + 2, nameEnd);
+    const {
+      builder,
+      policies: { index },
+    } = this.#decider;
+    let frame = from;
+    while (frame + HEADER_SIZE + 2 <= to && bytes[frame] === Type.Policy && !batch.full) {
+      const start = frame + HEADER_SIZE;
+      const size = bytes[frame + 1] | (bytes[frame + 2] << 8);
+      const end = start + size;
+      const nameEnd = start + 2 + bytes[start + 1];
+      if (end > to || size > MAX_USUAL_SIZE || nameEnd + 2 > end) break;
+      if ((bytes[start] | bytes[nameEnd] | bytes[nameEnd + 1]) !== 0) break;
+      const policy = index.find(bytes, start + 2, nameEnd);
+      if (policy === undefined) break;
       const caller = this.#caller.moveTo(bytes, nameEnd + 2, end, false);
-      if (policy !== undefined)
-        return this.#decider.builder.addPolicy(batch, policy.tierOf(caller), caller, slot, frame);
+      builder.addPolicy(batch, policy.tierOf(caller), caller, POLICY_SLOT, frame);
+      frame = end;
     }
-    this.#decodeAny(batch, slot, frame, start, end);
+    return frame;
+  }
+
+  /** The frame's body runs from `start` to `end`. */
+  decode(batch: Batch, frame: number, start: number, end: number): void {
+    if (this.decodeUsual(batch, frame, end) === end) return;
+    const outcome = this.#begin(batch, start, end);
+    if (outcome !== undefined) addOutcome(batch, outcome, POLICY_SLOT, frame);
+    else
+      this.#decider.builder.finish(batch, (batch.bytes[start] & DecideFlag.Force) !== 0, POLICY_SLOT, frame);
   }
 
   /** `body` is the task's own. */
@@ -49,12 +73,6 @@ export class PolicyRequests {
     const caller = { policy: body.toString('latin1', 1, keyAt), key: body.subarray(keyAt) };
     const outcome = sound ? yield* settled(this.#decider.queue.reset(caller)) : Outcome.Invalid;
     this.#out.byte(Reply.Success).byte(outcome);
-  }
-
-  #decodeAny(batch: Batch, slot: number, frame: number, start: number, end: number): void {
-    const outcome = this.#begin(batch, start, end);
-    if (outcome !== undefined) addOutcome(batch, outcome, slot, frame);
-    else this.#decider.builder.finish(batch, (batch.bytes[start] & DecideFlag.Force) !== 0, slot, frame);
   }
 
   /** Begins the decision, or gives the reason why there is none. */

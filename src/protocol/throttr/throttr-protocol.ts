@@ -26,7 +26,7 @@ import {
   limitSize,
   replyToLoneLimits,
 } from './limit.js';
-import { PolicyRequests } from './policy-requests.js';
+import { POLICY_SLOT, PolicyRequests } from './policy-requests.js';
 import { type ThrottrConnection, ThrottrState } from './state.js';
 
 /** UPDATE's operations, in the order of its attribute and then of its change. */
@@ -85,7 +85,10 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
     const framing = this.#framing;
     const n = this.#valueSize;
     let frame = input.cursor;
-    if (bytes[frame] === Type.Limit && !state.awaitsAuth) frame = decodeLoneLimits(batch, frame, end);
+    if (!state.awaitsAuth) {
+      if (bytes[frame] === Type.Limit) frame = decodeLoneLimits(batch, frame, end);
+      else if (bytes[frame] === Type.Policy) frame = this.#policies.decodeUsual(batch, frame, end);
+    }
     let needed = 1;
 
     frames: while (frame < end) {
@@ -120,7 +123,7 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
           decodeLimit(batch, frame);
           break;
         case Type.Policy:
-          this.#policies.decode(batch, slotOf(Type.Policy), frame, keyAt, frame + size);
+          this.#policies.decode(batch, frame, keyAt, frame + size);
           break;
         case Type.Decide:
         case Type.Release:
@@ -175,10 +178,12 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
     const out = this.#out;
     const n = this.#valueSize;
     let at = from;
-    if (words[at + Field.Tag] === LIMIT_SLOT) {
-      at = replyToLoneLimits(out, this.#decider, batch, from, to);
-      requests[LIMIT_SLOT] += (at - from) / Field.Stride;
-      totals[LIMIT_SLOT] += (at - from) / Field.Stride;
+    const first = words[from + Field.Tag];
+    if (first === LIMIT_SLOT) at = replyToLoneLimits(out, this.#decider, batch, from, to);
+    else if (first === POLICY_SLOT) at = this.#decisions.replyToLonePolicies(batch, from, to);
+    if (at > from) {
+      requests[first] += (at - from) / Field.Stride;
+      totals[first] += (at - from) / Field.Stride;
     }
     for (; at < to; at += Field.Stride) {
       const type = words[at + Field.Tag];
