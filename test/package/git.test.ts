@@ -36,7 +36,7 @@ beforeEach(async (context) => {
 test('installed from a git URL, it builds the addon and serves natively', async (context) => {
   need(context, ['g++', 'make', 'python3']);
   const project = await install(url);
-  expect(readdirSync(join(project, INSTALLED, 'prebuilds'))).toEqual([`linux-${process.arch}`]);
+  expect(readdirSync(join(project, INSTALLED, 'prebuilds'))).toEqual(['README.md', `linux-${process.arch}`]);
   expect(await serve(project, [COMMAND])).toMatchObject(NATIVE);
 });
 
