@@ -255,7 +255,7 @@ class Applier {
 // Returns how many cache lines after its first a record is likely to take: a short list has two, and a long
 // key one.
 size_t further_lines(const Operation& operation) {
-  constexpr size_t kMaxKeyBytesInLine = Heap::kCacheLineSize - Record::head_size(Head::Full);
+  constexpr size_t kMaxKeyBytesInLine = kCacheLineBytes - Record::head_size(Head::Full);
   return operation.uses_list() ? 2 : operation.key_size > kMaxKeyBytesInLine ? 1 : 0;
 }
 

@@ -143,7 +143,7 @@ uint32_t Heap::add_page(size_t stride) {
     page.capacity = static_cast<uint32_t>(page_size(stride) / stride);
   }
   static_assert(kSmallPageSize / kMinSlotSize <= 1U << kSlotBits);
-  static_assert(kPageSize / kCacheLineSize <= 1U << kSlotBits);
+  static_assert(kPageSize / kCacheLineBytes <= 1U << kSlotBits);
   page.stride = stride;
   first_unused_ = page.next;
   return number;

@@ -26,7 +26,6 @@ class Heap {
   static constexpr uint32_t kSlotBits = 12;
   static constexpr size_t kPageSize = size_t{256} << 10;
   static constexpr size_t kMinSlotSize = 48;
-  static constexpr size_t kCacheLineSize = 64;
   // Slots under a cache line have smaller pages, or a handle could not number them all.
   static constexpr size_t kSmallPageSize = size_t{192} << 10;
 
@@ -94,8 +93,8 @@ class Heap {
   // Returns one of the thinnest pages of a size class whose free slots come to a page and an eighth of its
   // records, if there is such a class. Its other pages have room for that page's records.
   [[nodiscard]] std::optional<uint32_t> page_to_empty() const;
-  // Keeps `allocate` away from a page that is being emptied.
   [[nodiscard]] size_t size_of_page(uint32_t page) const { return page_size(pages_[page].stride); }
+  // Keeps `allocate` away from a page that is being emptied.
   void close_page(uint32_t page);
   void release_if_empty(uint32_t page);
   BlockPool& pool() { return pool_; }
@@ -141,7 +140,7 @@ class Heap {
   };
 
   static size_t class_of(size_t stride);
-  static size_t page_size(size_t stride) { return stride < kCacheLineSize ? kSmallPageSize : kPageSize; }
+  static size_t page_size(size_t stride) { return stride < kCacheLineBytes ? kSmallPageSize : kPageSize; }
   BlockPool& pool_for(size_t stride) { return page_size(stride) == kPageSize ? pool_ : small_pool_; }
 
   uint32_t add_page(size_t stride);

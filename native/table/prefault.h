@@ -7,8 +7,8 @@
 
 namespace throttr {
 
-// Takes one page fault at a time on another thread. Clearing a huge page takes 0.1 ms on bare metal, but 5 to
-// 10 ms in a virtual machine whose host has yet to supply the memory.
+// Takes one page fault at a time on another thread. Clearing a huge page can take 5 to 10 ms in a virtual
+// machine.
 class Prefault {
  public:
   // Writes a zero to this byte, which nothing else may use before `wait_if_in`.

@@ -6,6 +6,7 @@
 
 namespace throttr {
 
+inline constexpr size_t kCacheLineBytes = 64;
 inline constexpr size_t kPrefetchCount = 32;
 
 // A loop over `count` items calls this at each `item`. Once in `kPrefetchCount` items, it prefetches the
@@ -30,7 +31,6 @@ void prefetch_ahead(size_t item, size_t count, AddressOf address_of) {
 
 // The lines need not be mapped, since a prefetch never faults.
 inline void prefetch_lines_after(const void* address, size_t lines) {
-  constexpr size_t kCacheLineBytes = 64;
   for (size_t line = 1; line <= lines; ++line) {
     __builtin_prefetch(static_cast<const char*>(address) + line * kCacheLineBytes);
     asm volatile("");
