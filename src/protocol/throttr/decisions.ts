@@ -1,7 +1,7 @@
 import type { ConnectionView } from '../../core/protocol.js';
 import { addLease, addOutcome, copyNumbers } from '../../decide/builder.js';
 import type { Decider } from '../../decide/decider.js';
-import { leaseAt, operationCountOf, writeResults } from '../../decide/results.js';
+import { copyResult, leaseAt, operationCountOf, writeResults } from '../../decide/results.js';
 import { ALGORITHMS_BY_ID } from '../../rules/algorithms.js';
 import { MAX_RULES, MAX_WINDOW_MS } from '../../rules/bounds.js';
 import { type Calendar, CALENDAR_UNITS, calendarsIn } from '../../rules/calendar.js';
@@ -17,6 +17,8 @@ import { POLICY_SLOT } from './policy-requests.js';
 import { PolicyResults } from './policy-results.js';
 
 const DECIDE_SLOT = slotOf(Type.Decide);
+/** The status, the outcome and three 64-bit numbers. */
+const LONE_LIMIT_REPLY_SIZE = 26;
 /** This stands for "nothing is wrong" while a request is read. */
 const SOUND = Outcome.Allowed;
 
@@ -81,13 +83,25 @@ export class Decisions {
     return operationCountOf(words, at);
   }
 
-  /** Replies to the allowed POLICYs of one rule without terms that follow each other from the word `from`, and returns where they end. */
+  /** Replies to the allowed LIMITs of one rule that follow each other from the word `from`, and returns where they end. */
+  replyToLoneLimits(batch: Batch, from: number, to: number): number {
+    const { words } = batch;
+    const out = this.#out;
+    let at = from;
+    for (; at < to && isLoneAllowed(words, at, LIMIT_SLOT); at += Field.Stride) {
+      const reply = out.claim(LONE_LIMIT_REPLY_SIZE);
+      out.view.setUint16(reply, (Reply.Success << 8) | this.#decider.conclude(batch, at));
+      copyResult(batch, at, out.view, reply + 2);
+    }
+    return at;
+  }
+
+  /** Works as `replyToLoneLimits` does, for POLICYs whose rule has no terms. */
   replyToLonePolicies(batch: Batch, from: number, to: number): number {
     const { words } = batch;
     let at = from;
-    for (; at < to; at += Field.Stride) {
-      if (words[at + Field.Tag] !== POLICY_SLOT || words[at + Field.Group] !== 1) break;
-      if (words[at + Field.Status] !== Status.Ok || words[at + Field.Algorithm] & RuleFlag.HasTerms) break;
+    for (; at < to && isLoneAllowed(words, at, POLICY_SLOT); at += Field.Stride) {
+      if (words[at + Field.Algorithm] & RuleFlag.HasTerms) break;
       this.#out.bigEndian16((Reply.Success << 8) | this.#decider.conclude(batch, at));
       this.#policyResults.write(batch, at);
     }
@@ -141,6 +155,12 @@ export class Decisions {
     this.#decider.builder.setTerms(batch, blockMs, maxDelayMs, calendar);
     return SOUND;
   }
+}
+
+function isLoneAllowed(words: Int32Array, at: number, slot: number): boolean {
+  return (
+    words[at + Field.Tag] === slot && words[at + Field.Group] === 1 && words[at + Field.Status] === Status.Ok
+  );
 }
 
 function numberAt(bytes: Buffer, at: number): number {

@@ -1,20 +1,15 @@
 import { addOutcome, addRule, copyNumbers, RULE_NUMBERS_SIZE } from '../../decide/builder.js';
-import type { Decider } from '../../decide/decider.js';
-import { copyResult } from '../../decide/results.js';
 import { AlgorithmId } from '../../rules/algorithms.js';
 import { MAX_RULES } from '../../rules/bounds.js';
 import { Outcome } from '../../rules/outcome.js';
-import { type Batch, Field, Status } from '../../store/batch.js';
+import type { Batch } from '../../store/batch.js';
 import { wellFormedRules } from '../../store/rules.js';
-import type { Writer } from '../../streams/writer.js';
-import { Reply, slotOf, Type, UPGRADE } from './commands.js';
+import { slotOf, Type, UPGRADE } from './commands.js';
 
 /** The type and the count of rules. */
 const HEADER_SIZE = 2;
 /** A rule up to its key: the algorithm, four 64-bit numbers and the key's size. */
 export const RULE_SIZE = 1 + RULE_NUMBERS_SIZE + 1;
-/** The status, the outcome and three 64-bit numbers. */
-const LONE_REPLY_SIZE = 26;
 
 export const LIMIT_SLOT = slotOf(Type.Limit);
 
@@ -76,24 +71,4 @@ export function decodeLoneLimits(batch: Batch, from: number, end: number): numbe
     frame = keyAt + keySize;
   }
   return frame;
-}
-
-/** Replies to the allowed LIMITs of one rule that follow each other from the word `from`, and returns where they end. */
-export function replyToLoneLimits(
-  out: Writer,
-  decider: Decider,
-  batch: Batch,
-  from: number,
-  to: number,
-): number {
-  const { words } = batch;
-  let at = from;
-  for (; at < to; at += Field.Stride) {
-    if (words[at + Field.Tag] !== LIMIT_SLOT || words[at + Field.Group] !== 1) break;
-    if (words[at + Field.Status] !== Status.Ok) break;
-    const reply = out.claim(LONE_REPLY_SIZE);
-    out.view.setUint16(reply, (Reply.Success << 8) | decider.conclude(batch, at));
-    copyResult(batch, at, out.view, reply + 2);
-  }
-  return at;
 }

@@ -43,7 +43,7 @@ export class PolicyRequests {
     let frame = from;
     while (frame + HEADER_SIZE + 2 <= to && bytes[frame] === Type.Policy && !batch.full) {
       const start = frame + HEADER_SIZE;
-      const size = bytes[frame + 1] | (bytes[frame + 2] << 8);
+      const size = lowWord(bytes, frame + 1, 2);
       const end = start + size;
       const nameEnd = start + 2 + bytes[start + 1];
       if (end > to || size > MAX_USUAL_SIZE || nameEnd + 2 > end) break;

@@ -18,14 +18,7 @@ import {
 import { Control, type ThrottrSettings } from './control.js';
 import { Decisions } from './decisions.js';
 import { Framing, highWord, lowWord } from './framing.js';
-import {
-  decodeLimit,
-  decodeLoneLimits,
-  isUpgrade,
-  LIMIT_SLOT,
-  limitSize,
-  replyToLoneLimits,
-} from './limit.js';
+import { decodeLimit, decodeLoneLimits, isUpgrade, LIMIT_SLOT, limitSize } from './limit.js';
 import { POLICY_SLOT, PolicyRequests } from './policy-requests.js';
 import { type ThrottrConnection, ThrottrState } from './state.js';
 
@@ -48,7 +41,6 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
   readonly #control: Control;
   readonly #requests: Tally;
   readonly #refusals: Refusals;
-  readonly #decider: Decider;
   readonly #decisions: Decisions;
   readonly #policies: PolicyRequests;
   readonly #needsToken: boolean;
@@ -62,7 +54,6 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
     this.#requests = plane.meter.addProtocol(this.name, NAMES_BY_SLOT);
     this.#control = new Control(settings, out, plane, this.#requests);
     this.#refusals = plane.refusals;
-    this.#decider = decider;
     this.#decisions = new Decisions(out, decider);
     this.#policies = new PolicyRequests(out, decider);
     this.#needsToken = settings.token !== undefined;
@@ -179,7 +170,7 @@ export class ThrottrProtocol implements Protocol<ThrottrState> {
     const n = this.#valueSize;
     let at = from;
     const first = words[from + Field.Tag];
-    if (first === LIMIT_SLOT) at = replyToLoneLimits(out, this.#decider, batch, from, to);
+    if (first === LIMIT_SLOT) at = this.#decisions.replyToLoneLimits(batch, from, to);
     else if (first === POLICY_SLOT) at = this.#decisions.replyToLonePolicies(batch, from, to);
     if (at > from) {
       requests[first] += (at - from) / Field.Stride;
