@@ -40,9 +40,7 @@ export default {
       },
       note: "An algorithm's record is made by one charge, so a sliding window has one slice and a concurrency limit has one hold.",
       targets: rows
-        .filter(
-          ({ server, record, keys }) => server.name === 'native' && record in MAX_BYTES && keys === most,
-        )
+        .filter(({ server, record }) => server.name === 'native' && record in MAX_BYTES)
         .map(({ record, keys, bytesPerKey }) =>
           target(
             `Per ${record.toLowerCase()} at ${compact(keys)} keys`,
